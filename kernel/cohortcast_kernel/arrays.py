@@ -1,0 +1,11 @@
+"""Array types, and the order of the sexes on every `sex` axis."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+Ints = NDArray[np.int64]
+
+FEMALE, MALE = 0, 1
+SEXES = ("female", "male")

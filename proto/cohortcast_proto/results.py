@@ -1,0 +1,92 @@
+"""The Arrow schema of every result table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+# Batches repeat a few labels many times, so text travels dictionary-encoded.
+TEXT = pa.dictionary(pa.int32(), pa.string())
+WHOLE = pa.int32()
+NUMBER = pa.float64()
+
+FLOWS = ("births", "deaths", "net_migration", "adjustment")
+TOTALS = ("population", "female", "male", *FLOWS)
+INDICATORS = (
+    "tfr",
+    "grr",
+    "nrr",
+    "mean_age_of_childbearing",
+    "e0_female",
+    "e0_male",
+    "e0_both",
+    "infant_mortality",
+    "under_five_mortality",
+    "crude_birth_rate",
+    "crude_death_rate",
+    "net_migration_rate",
+    "natural_increase_rate",
+    "growth_rate",
+    "doubling_time",
+    "percent_0_4",
+    "percent_5_14",
+    "percent_0_14",
+    "percent_15_49",
+    "percent_15_64",
+    "percent_65_plus",
+    "percent_women_15_49",
+    "sex_ratio",
+    "child_woman_ratio",
+    "dependency_ratio",
+    "child_dependency_ratio",
+    "old_age_dependency_ratio",
+    "median_age",
+)
+HIV_COUNTS = ("living_with_hiv", "new_infections", "aids_cases", "aids_deaths", "on_art")
+
+
+def _numbers(*names: str) -> dict[str, pa.DataType]:
+    return dict.fromkeys(names, NUMBER)
+
+
+_START = {"scenario": TEXT, "region": TEXT, "year": WHOLE, "level": WHOLE}
+_CELL = {"sex": TEXT, "age": WHOLE}
+_MEASURE = {"measure": TEXT, **_CELL}
+
+_FURTHER_COLUMNS = {
+    "totals": _numbers(*TOTALS),
+    "population": _CELL | _numbers("population"),
+    "indicators": _numbers(*INDICATORS),
+    "intervals": _MEASURE | _numbers("mean", "median"),
+    "differences": {"baseline": TEXT} | _MEASURE | _numbers("mean", "median"),
+    "probabilities": {"measure": TEXT, "event": TEXT} | _numbers("threshold", "probability"),
+    "draws": {"draw": WHOLE} | _MEASURE | _numbers("value"),
+    "life_tables": _CELL | _numbers("mx", "qx", "lx", "Lx", "ex"),
+    "births": {"age": WHOLE} | _numbers("births"),
+    "deaths": _CELL | _numbers("deaths"),
+    "base": _CELL | _numbers("before", "after"),
+    "regions": {"parent": TEXT, "name": TEXT},
+    "urban_rural": _CELL | _numbers("urban", "rural"),
+    "education": {"school_level": TEXT, "sex": TEXT}
+    | _numbers("pupils", "teachers", "school_age", "new_teachers"),
+    "households": _CELL | _numbers("households"),
+    "labour": _CELL | _numbers("working_age", "labour_force"),
+    "rates": {"name": TEXT} | _CELL | _numbers("count"),
+    "hiv": _CELL | _numbers(*HIV_COUNTS),
+    "derived": {"measure": TEXT} | _numbers("value"),
+    "backtest": {"method": TEXT, "target": TEXT, "size_class": TEXT, "areas": WHOLE}
+    | _numbers("median_error", "mean_error", "bias", "interval", "coverage", "interval_score"),
+}
+TABLES = tuple(_FURTHER_COLUMNS)
+
+
+def bound_columns(levels: Sequence[float]) -> list[str]:
+    """The names of the interval bounds: lo80, hi80, lo95, hi95."""
+    return [f"{side}{level:g}" for level in levels for side in ("lo", "hi")]
+
+
+def schema(table: str, levels: Sequence[float] = ()) -> pa.Schema:
+    """The columns of a result table; `levels` are those of its intervals, if it has any."""
+    bounds = bound_columns(levels) if table in ("intervals", "differences") else []
+    return pa.schema(_START | _FURTHER_COLUMNS[table] | _numbers(*bounds))

@@ -1,0 +1,1 @@
+"""Messages and stubs generated from projection.proto by `make stubs`."""

@@ -1,0 +1,1 @@
+"""Turns a request into result batches, and serves that over gRPC."""
