@@ -1,0 +1,21 @@
+"""Published coefficients. README.md in this folder gives their sources."""
+
+import csv
+import functools
+from importlib import resources
+
+import numpy as np
+
+from cohortcast_kernel.arrays import Floats
+
+
+@functools.cache
+def _records(name: str) -> list[dict[str, str]]:
+    text = resources.files(__name__).joinpath(f"{name}.csv").read_text(encoding="utf-8")
+    return list(csv.DictReader(text.splitlines()))
+
+
+def published(name: str, *columns: str, **where: str) -> Floats:
+    """The rows of one table that match `where`, as (column, row)."""
+    chosen = [row for row in _records(name) if where.items() <= row.items()]
+    return np.array([[float(row[column]) for row in chosen] for column in columns])

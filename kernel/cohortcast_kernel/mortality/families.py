@@ -1,0 +1,76 @@
+"""Hazards from life expectancy and a family of model life tables."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from cohortcast_kernel.arrays import Floats
+from cohortcast_kernel.mortality import model_tables
+from cohortcast_kernel.mortality.graduation import graduate
+from cohortcast_kernel.mortality.hazards import life_expectancy
+from cohortcast_kernel.mortality.ladder import HIGHEST_E0, LOWEST_E0, Ladder, require_usual_range
+from cohortcast_kernel.mortality.old_age import LAST_AGE
+from cohortcast_kernel.mortality.rates import refined
+from cohortcast_kernel.mortality.schedule import Schedule
+from cohortcast_kernel.mortality.separation import separation
+
+_COALE_DEMENY = ("west", "north", "east", "south")
+_UNITED_NATIONS = ("general", "latin-american", "chilean", "south-asian", "far-eastern")
+FAMILIES = (
+    *(f"coale-demeny-{region}" for region in _COALE_DEMENY),
+    *(f"un-{pattern}" for pattern in _UNITED_NATIONS),
+)
+# Above this life expectancy the tables are our own extrapolation.
+EXTRAPOLATED_FROM = 75.0
+# Close enough for interpolated tables to meet their life expectancy within 0.001 years.
+_RUNG_SPACING = 0.1
+_TRIAL_TABLES = 60
+
+
+def hazards_from_family(
+    family: str, e0: Floats, step: int, open_age: int, infant_rule: str
+) -> Floats:
+    """The family's tables with life expectancies `e0` (..., sex). Raises UnreachableError."""
+    require_usual_range(e0)
+    return _ladder(family, step, open_age, infant_rule).at(e0)
+
+
+@functools.lru_cache(maxsize=16)
+def _ladder(family: str, step: int, open_age: int, infant_rule: str) -> Ladder:
+    def hazards(schedule: Schedule) -> Floats:
+        return refined(schedule, step, open_age, infant_rule).hazards(step, open_age)
+
+    def spaced(
+        tables: Callable[[Floats], Schedule], indices: tuple[float, float], e0: Floats
+    ) -> Schedule:
+        """Tables near each of `e0`, their indices being read from trial tables."""
+        trials = np.linspace(*indices, _TRIAL_TABLES)
+        reached = life_expectancy(hazards(tables(np.stack([trials, trials], axis=1))), step)
+        return tables(np.stack([np.interp(e0, sex, trials) for sex in reached.T], axis=1))
+
+    low_e0 = np.arange(EXTRAPOLATED_FROM, LOWEST_E0 - 0.5, -_RUNG_SPACING)[::-1]
+    high_e0 = np.arange(EXTRAPOLATED_FROM, HIGHEST_E0 + 0.5, _RUNG_SPACING)[1:]
+    indices = (15.0, 90.0) if family.startswith("coale-demeny-") else (-5.0, 6.0)
+    low = spaced(functools.partial(_published, family, infant_rule), indices, low_e0)
+    high = spaced(functools.partial(_extrapolated, low.mx[-1], infant_rule), (0.0, 8.0), high_e0)
+    tables = np.concatenate([hazards(low).swapaxes(0, 1), hazards(high).swapaxes(0, 1)], axis=1)
+    tables = np.ascontiguousarray(tables)
+    return Ladder(tables, life_expectancy(tables, step))
+
+
+def _published(family: str, infant_rule: str, index: Floats) -> Schedule:
+    if family.startswith("coale-demeny-"):
+        cumulative = model_tables.coale_demeny(family.removeprefix("coale-demeny-"), index)
+    else:
+        pattern = family.removeprefix("un-").replace("-", "_")
+        cumulative = model_tables.united_nations(pattern, index)
+    return graduate(cumulative, cumulative[..., -1] / 5, model_tables.ABRIDGED, infant_rule)
+
+
+def _extrapolated(mx: Floats, infant_rule: str, decline: Floats) -> Schedule:
+    """Lower ln m by `decline` at ages 1-60, a little less for infants, and less in old age."""
+    ages = np.arange(LAST_AGE + 1)
+    pace = np.interp(ages, [0, 1, 60, 150], [0.9, 1.0, 1.0, 0.0])
+    lowered = mx * np.exp(-decline[..., None] * pace)
+    return Schedule(lowered, separation(lowered, ages, infant_rule), ages)
