@@ -1,0 +1,1 @@
+"""Districts and counties: shares, fitting to margins, rounding, cohort change and its scores."""
