@@ -29,7 +29,7 @@ class ProjectionServiceStub:
     """Failures arrive as the call's status, whose message stands alone:
     INVALID_ARGUMENT    the input is at fault; do not retry.
     RESOURCE_EXHAUSTED  the job is past a limit, which is named; do not retry.
-    UNAVAILABLE         the server is starting, stopping or full; retry with backoff.
+    UNAVAILABLE         the server is stopping, full or without workers; retry with backoff.
     UNAUTHENTICATED     the bearer token is missing or wrong.
     INTERNAL            a fault of the server; quote the request id in the message.
     """
@@ -61,13 +61,13 @@ class ProjectionServiceServicer:
     """Failures arrive as the call's status, whose message stands alone:
     INVALID_ARGUMENT    the input is at fault; do not retry.
     RESOURCE_EXHAUSTED  the job is past a limit, which is named; do not retry.
-    UNAVAILABLE         the server is starting, stopping or full; retry with backoff.
+    UNAVAILABLE         the server is stopping, full or without workers; retry with backoff.
     UNAUTHENTICATED     the bearer token is missing or wrong.
     INTERNAL            a fault of the server; quote the request id in the message.
     """
 
     def Project(self, request_iterator, context):
-        """Send one `header`, then the chunks of its tables, then close your side. Progress, warnings
+        """Send one `header` and the chunks of its tables, then close your side. Progress, warnings
         and batches come back in any order. A result is whole only once `summary` has arrived.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -118,7 +118,7 @@ class ProjectionService:
     """Failures arrive as the call's status, whose message stands alone:
     INVALID_ARGUMENT    the input is at fault; do not retry.
     RESOURCE_EXHAUSTED  the job is past a limit, which is named; do not retry.
-    UNAVAILABLE         the server is starting, stopping or full; retry with backoff.
+    UNAVAILABLE         the server is stopping, full or without workers; retry with backoff.
     UNAUTHENTICATED     the bearer token is missing or wrong.
     INTERNAL            a fault of the server; quote the request id in the message.
     """
