@@ -1608,8 +1608,11 @@ class Hiv(_message.Message):
     MOTHER_TO_CHILD_FIELD_NUMBER: _builtins.int
     PREVENTION_FIELD_NUMBER: _builtins.int
     CHILD_PROGRESSION_FIELD_NUMBER: _builtins.int
+    PATTERNS_OF_FIELD_NUMBER: _builtins.int
     first_year: _builtins.int
     """Default: 15 years before `start`."""
+    patterns_of: _builtins.str
+    """What `female_to_male` and `age_pattern` describe: "prevalence" (default) or "incidence"."""
     @_builtins.property
     def prevalence(self) -> Global___Input:
         """Shares of those aged 15-49. With `incidence`, `prevalence` gives the base year's only."""
@@ -1618,11 +1621,11 @@ class Hiv(_message.Message):
     def incidence(self) -> Global___Input: ...
     @_builtins.property
     def female_to_male(self) -> Global___Input:
-        """Of prevalence, or of incidence. Default 1.3."""
+        """Default 1.3."""
 
     @_builtins.property
     def age_pattern(self) -> Global___Input:
-        """Relative prevalence (or incidence) by age."""
+        """Relative levels by age."""
 
     @_builtins.property
     def progression(self) -> Global___Input:
@@ -1667,14 +1670,20 @@ class Hiv(_message.Message):
         mother_to_child: Global___Input | None = ...,
         prevention: Global___Input | None = ...,
         child_progression: Global___Input | None = ...,
+        patterns_of: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "age_pattern", b"age_pattern", "art_coverage", b"art_coverage", "art_survival", b"art_survival", "child_progression", b"child_progression", "female_to_male", b"female_to_male", "fertility_ratio", b"fertility_ratio", "first_year", b"first_year", "incidence", b"incidence", "mother_to_child", b"mother_to_child", "prevalence", b"prevalence", "prevention", b"prevention", "progression", b"progression"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "_patterns_of", b"_patterns_of", "age_pattern", b"age_pattern", "art_coverage", b"art_coverage", "art_survival", b"art_survival", "child_progression", b"child_progression", "female_to_male", b"female_to_male", "fertility_ratio", b"fertility_ratio", "first_year", b"first_year", "incidence", b"incidence", "mother_to_child", b"mother_to_child", "patterns_of", b"patterns_of", "prevalence", b"prevalence", "prevention", b"prevention", "progression", b"progression"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "age_pattern", b"age_pattern", "art_coverage", b"art_coverage", "art_survival", b"art_survival", "child_progression", b"child_progression", "female_to_male", b"female_to_male", "fertility_ratio", b"fertility_ratio", "first_year", b"first_year", "incidence", b"incidence", "mother_to_child", b"mother_to_child", "prevalence", b"prevalence", "prevention", b"prevention", "progression", b"progression"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "_patterns_of", b"_patterns_of", "age_pattern", b"age_pattern", "art_coverage", b"art_coverage", "art_survival", b"art_survival", "child_progression", b"child_progression", "female_to_male", b"female_to_male", "fertility_ratio", b"fertility_ratio", "first_year", b"first_year", "incidence", b"incidence", "mother_to_child", b"mother_to_child", "patterns_of", b"patterns_of", "prevalence", b"prevalence", "prevention", b"prevention", "progression", b"progression"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__first_year: _TypeAlias = _typing.Literal["first_year"]  # noqa: Y015
     _WhichOneofArgType__first_year: _TypeAlias = _typing.Literal["_first_year", b"_first_year"]  # noqa: Y015
+    _WhichOneofReturnType__patterns_of: _TypeAlias = _typing.Literal["patterns_of"]  # noqa: Y015
+    _WhichOneofArgType__patterns_of: _TypeAlias = _typing.Literal["_patterns_of", b"_patterns_of"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__first_year) -> _WhichOneofReturnType__first_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__patterns_of) -> _WhichOneofReturnType__patterns_of | None: ...
 
 Global___Hiv: _TypeAlias = Hiv  # noqa: Y015
 

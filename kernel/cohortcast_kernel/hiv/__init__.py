@@ -1,0 +1,1 @@
+"""HIV and AIDS inside a yearly projection by single age."""

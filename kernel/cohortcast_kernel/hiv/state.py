@@ -1,0 +1,63 @@
+"""How an epidemic is laid out in memory.
+
+The infected are held as shares of their cell, so other deaths, migration and controls leave them
+as they are. Shares are indexed by cohort, so ageing only moves a window. Past infections are
+written once and then only read: those infected d years ago who are still free of AIDS are
+`infections` x the progression curve at d x the cohort's CONCENTRATION, which grows as AIDS deaths
+shrink the cell.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from cohortcast_kernel.arrays import Floats
+from cohortcast_kernel.jit import part
+
+# Rows of State.cohorts. The first two are free of AIDS.
+ADULT, CHILD, UNTREATED, TREATED, CONCENTRATION = range(5)
+# Rows of State.counts.
+LIVING, NEW_INFECTIONS, CASES, DEATHS, ON_ART = range(5)
+# Columns of Year.settings. TARGET is the closing prevalence, or the year's incidence.
+TARGET, FEMALE_TO_MALE, COVERAGE, ART_SURVIVAL, TRANSMISSION = range(5)
+# Columns of State.summary.
+PREVALENCE, INCIDENCE, INFECTED_BIRTHS = range(3)
+
+DURATIONS_AT_ONCE = 4
+NEGLIGIBLE = 1e-9
+
+
+class State(NamedTuple):
+    cohorts: Floats  # (unit, sex, row, cohort)
+    infections: Floats  # (unit, sex, year of infection in a ring, durations + adult age then)
+    open_infections: Floats  # (unit, sex, year of infection in a ring): of the open group
+    counts: Floats  # (unit, row, sex, age): people, in or at the end of the latest year
+    summary: Floats  # (unit, column)
+
+
+class Course(NamedTuple):
+    onset: Floats  # (sex, duration): the share of the infected who get AIDS in their next year
+    child_hazard: Floats  # (sex, age): of AIDS, in the year that ends at that age
+
+
+class Year(NamedTuple):
+    """The `unit` axis of the last three may have length one."""
+
+    by_incidence: bool  # TARGET is an incidence
+    patterns_of_incidence: bool  # so are FEMALE_TO_MALE and `age_pattern`
+    settings: Floats  # (unit, column)
+    births: Floats  # (unit,)
+    fertility: Floats  # (unit, age)
+    fertility_ratio: Floats  # (unit, age)
+    age_pattern: Floats  # (unit, sex, age)
+
+
+@part
+def ring_slot(newest: int, duration: int, durations: int) -> int:
+    slot = newest + duration
+    return slot if slot < durations else slot - durations
+
+
+@part
+def quotient(top: float, bottom: float) -> float:
+    return top / bottom if bottom > 0 else 0.0
