@@ -37,7 +37,7 @@ def united_nations(pattern: str, index: Floats) -> Floats:
     (half_logits,) = _by_sex("un1982_patterns", "half_logit_q", family=pattern)
     odds = np.exp(2 * (half_logits - index[..., None] * first_component()))
     tail = _makeham(odds[..., -6:], len(ABRIDGED) - 1 - odds.shape[-1])
-    return np.log1p(np.concatenate([odds, tail], axis=-1))
+    return np.asarray(np.log1p(np.concatenate([odds, tail], axis=-1)))
 
 
 def first_component() -> Floats:

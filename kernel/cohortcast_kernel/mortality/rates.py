@@ -67,9 +67,9 @@ def refined(schedule: Schedule, step: int, open_age: int, infant_rule: str) -> S
     if _needs_graduation(schedule.bounds, step):
         cumulative, open_rate = graduation.cumulative_hazards(schedule), schedule.mx[..., -1]
         schedule = graduation.graduate(cumulative, open_rate, schedule.bounds, infant_rule)
-    return (
-        _extended(schedule, open_age, infant_rule) if schedule.bounds[-1] < open_age else schedule
-    )
+    if schedule.bounds[-1] < open_age:
+        schedule = _extended(schedule, open_age, infant_rule)
+    return schedule
 
 
 def _refuse_endless_life(values: Floats) -> None:
@@ -86,9 +86,8 @@ def _needs_graduation(bounds: Ints, step: int) -> bool:
 def _has_rules(bounds: Ints) -> bool:
     """Whether every closed group is a single age, ages 1-4, or five years from age 5 on."""
     widths, ages = np.diff(bounds), bounds[:-1]
-    return bool(
-        ((widths == 1) | ((ages == 1) & (widths == 4)) | ((ages > 1) & (widths == 5))).all()
-    )
+    ruled = (widths == 1) | ((ages == 1) & (widths == 4)) | ((ages > 1) & (widths == 5))
+    return bool(ruled.all())
 
 
 def _mid_ages(bounds: Ints) -> Floats:
