@@ -1,0 +1,193 @@
+"""Running and checking a projection, in this process or on a server."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import warnings
+from collections.abc import AsyncIterator, Iterator
+from typing import TYPE_CHECKING, Any, Self
+
+import pyarrow as pa
+
+from cohortcast.job import Job, ProjectionLike
+from cohortcast.projection import Backtest, Input, Projection, Regions
+from cohortcast.result import Result
+from cohortcast.storage.memory import Received, plain
+from cohortcast.transport import AsyncRemote, Remote
+from cohortcast_proto.errors import InputError
+from cohortcast_proto.v1 import projection_pb2 as pb
+
+if TYPE_CHECKING:
+    from cohortcast.embedded import Embedded
+
+
+def run(
+    projection: ProjectionLike,
+    server: str | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Project a population, and hold the result in memory.
+
+    Args:
+        projection: A projection file, a folder with projection.toml, a `Projection` or a dict.
+        server: HOST:PORT of `cohortcast serve`. By default the run happens in this process.
+        threads: The cores to use in this process. Default: all.
+        scheduler: The address of a Dask scheduler to share the work out.
+
+    Raises:
+        InputError: The input is at fault, or (as `LimitError`) past a limit.
+        ServiceError: The server cannot be reached, or failed.
+    """
+    job = Job(projection)
+    with open_service(server, threads, scheduler) as service:
+        return _run(service, job)
+
+
+def check(projection: ProjectionLike, server: str | None = None) -> pb.CheckResponse:
+    """Validate and size a projection without running it.
+
+    The answer has `tables`, `size`, `quality`, `warnings` and `notes`. It raises as `run` does.
+    """
+    job = Job(projection)
+    with open_service(server) as service:
+        return job.checked(service.check(job.upload))
+
+
+def backtest(
+    history: Input,
+    *,
+    start: int,
+    end: int,
+    earlier_year: int | None = None,
+    tree: Input | None = None,
+    server: str | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Project from the censuses up to `start` alone, and score against the census of `end`.
+
+    `history` holds people by region, year, sex and age. The scores are in `result["backtest"]`.
+    """
+    return run(backtest_projection(history, start, end, earlier_year, tree), server, threads)
+
+
+def backtest_projection(
+    history: Input, start: int, end: int, earlier_year: int | None, tree: Input | None
+) -> Projection:
+    return Projection(
+        start=start,
+        end=end,
+        backtest=Backtest(history=history, earlier_year=earlier_year),
+        regions=None if tree is None else Regions(tree=tree),
+    )
+
+
+@contextlib.contextmanager
+def open_service(
+    server: str | None, threads: int | None = None, scheduler: str | None = None, **connection: Any
+) -> Iterator[Remote | Embedded]:
+    service: Remote | Embedded
+    if server is None:
+        from cohortcast.embedded import Embedded
+
+        service = Embedded(threads, scheduler)
+    elif threads is not None or scheduler is not None:
+        raise InputError(
+            "A server has its own threads and scheduler. Leave those out here, and give them to "
+            "`cohortcast serve`."
+        )
+    else:
+        service = Remote(server, **connection)
+    with contextlib.closing(service):
+        yield service
+
+
+def _run(service: Remote | Embedded, job: Job) -> Result:
+    received = Received()
+    for event in service.project(job.upload):
+        if batch := job.receive(event):
+            received.add(batch.table, batch.rows)
+    return Result(received, job.record)
+
+
+def _warn(job: Job) -> None:
+    for warning in job.warnings:
+        warnings.warn(warning, stacklevel=3)
+
+
+class Client:
+    """A connection to `cohortcast serve`, to keep for many runs. Threads may share it."""
+
+    def __init__(self, server: str, **connection: Any) -> None:
+        self._remote = Remote(server, **connection)
+
+    def run(self, projection: ProjectionLike) -> Result:
+        """As `cohortcast.run`."""
+        return _run(self._remote, Job(projection))
+
+    def batches(self, projection: ProjectionLike) -> Iterator[tuple[str, pa.RecordBatch]]:
+        """A table's name and some of its rows, as they arrive; nothing is kept.
+
+        The result is whole only if the loop ends with no error. Warnings go to `warnings.warn`.
+        """
+        job = Job(projection)
+        for event in self._remote.project(job.upload):
+            if batch := job.receive(event):
+                yield batch.table, plain(batch.rows)
+        _warn(job)
+
+    def check(self, projection: ProjectionLike) -> pb.CheckResponse:
+        """As `cohortcast.check`."""
+        job = Job(projection)
+        return job.checked(self._remote.check(job.upload))
+
+    def describe(self) -> pb.DescribeResponse:
+        """The server's `version`, `limits` and `models`."""
+        return self._remote.describe()
+
+    def close(self) -> None:
+        self._remote.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class AsyncClient:
+    """`Client` for asyncio. Files are read in a thread, so the loop stays free."""
+
+    def __init__(self, server: str, **connection: Any) -> None:
+        self._remote = AsyncRemote(server, **connection)
+
+    async def run(self, projection: ProjectionLike) -> Result:
+        job, received = await asyncio.to_thread(Job, projection), Received()
+        async for event in self._remote.project(job.upload):
+            if batch := job.receive(event):
+                received.add(batch.table, batch.rows)
+        return Result(received, job.record)
+
+    async def batches(self, projection: ProjectionLike) -> AsyncIterator[tuple[str, pa.RecordBatch]]:
+        job = await asyncio.to_thread(Job, projection)
+        async for event in self._remote.project(job.upload):
+            if batch := job.receive(event):
+                yield batch.table, plain(batch.rows)
+        _warn(job)
+
+    async def check(self, projection: ProjectionLike) -> pb.CheckResponse:
+        job = await asyncio.to_thread(Job, projection)
+        return job.checked(await self._remote.check(job.upload))
+
+    async def describe(self) -> pb.DescribeResponse:
+        return await self._remote.describe()
+
+    async def close(self) -> None:
+        await self._remote.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()

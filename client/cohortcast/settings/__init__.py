@@ -1,0 +1,1 @@
+"""Settings on their way to the wire and back: file, mapping, message, tables."""

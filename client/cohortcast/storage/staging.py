@@ -1,0 +1,121 @@
+"""Files are written aside and moved into place together, and only ever over our own."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from cohortcast.storage.record import RECORD_NAME, fingerprint, read_record, write_record
+from cohortcast_proto.errors import InputError
+
+_PREFIX = ".cohortcast-partial-"
+_ADVICE = "Move it, or choose another folder for the results."
+
+
+class Staging:
+    """A hidden folder inside `folder`. Until `commit`, nothing else there changes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._names: list[str] = []
+
+    def __enter__(self) -> Self:
+        try:
+            self._earlier = _earlier_files(self._folder)
+            upwards = [self._folder, *self._folder.parents]
+            self._made = list(itertools.takewhile(lambda path: not path.exists(), upwards))
+            self._folder.mkdir(parents=True, exist_ok=True)
+            _sweep(self._folder)
+            self.aside = Path(tempfile.mkdtemp(prefix=f"{_PREFIX}{os.getpid()}-", dir=self._folder))
+        except FileExistsError:
+            raise InputError(f"{self._folder} is a file; results need a folder.") from None
+        except OSError as error:
+            raise InputError(
+                f"Results cannot be written to {self._folder}: {error.strerror}."
+            ) from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        shutil.rmtree(self.aside, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            for made in self._made:
+                made.rmdir()
+
+    def claim(self, name: str) -> Path:
+        """Where to write the file `name`, unless that would replace a file that is not ours."""
+        path = self._folder / name
+        if os.path.lexists(path) and not self._is_ours(name):
+            if name in self._earlier:
+                raise InputError(f"{path} has been changed since cohortcast wrote it. {_ADVICE}")
+            raise InputError(f"{path} is in the way, and cohortcast did not write it. {_ADVICE}")
+        self._names.append(name)
+        return self.aside / name
+
+    def commit(self, record: Mapping[str, Any]) -> None:
+        """Move the claimed files in, and list them in the record after those it already has.
+
+        Earlier files that the record no longer lists are removed.
+        """
+        files = record["files"] | {name: fingerprint(self.aside / name) for name in self._names}
+        stale = [name for name in self._earlier if name not in files and self._is_ours(name)]
+        write_record({**record, "files": files}, self.aside / RECORD_NAME)
+        with _uninterrupted():
+            self._swap([*self._names, RECORD_NAME], stale)
+
+    def _swap(self, new: list[str], stale: list[str]) -> None:
+        """All or nothing: a file that is open in a spreadsheet cannot be moved on Windows."""
+        old = [name for name in [*new, *stale] if (self._folder / name).exists()]
+        moves = [(self._folder / name, self.aside / f"{name}.old") for name in old]
+        moves += [(self.aside / name, self._folder / name) for name in new]
+        with contextlib.ExitStack() as undo:
+            for source, target in moves:
+                source.rename(target)
+                undo.callback(target.rename, source)
+            undo.pop_all()
+
+    def _is_ours(self, name: str) -> bool:
+        path = self._folder / name
+        if name not in self._earlier or path.is_symlink() or not path.is_file():
+            return False
+        return bool(fingerprint(path) == self._earlier[name])
+
+
+def _earlier_files(folder: Path) -> dict[str, Any]:
+    if not os.path.lexists(folder / RECORD_NAME):
+        return {}
+    try:
+        return dict(read_record(folder)["files"])
+    except InputError as error:
+        raise InputError(f"{error} {_ADVICE}") from None
+
+
+def _sweep(folder: Path) -> None:
+    """Remove what a killed run left half written."""
+    for left in folder.glob(f"{_PREFIX}*"):
+        import psutil
+
+        process = left.name.removeprefix(_PREFIX).partition("-")[0]
+        if process.isdecimal() and not psutil.pid_exists(int(process)):
+            shutil.rmtree(left, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the block ends. Only the main thread gets them."""
+    held: list[int] = []
+    with contextlib.ExitStack() as restore:
+        restore.callback(lambda: [signal.raise_signal(number) for number in held])
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if (before := signal.getsignal(number)) is not None:
+                    restore.callback(signal.signal, number, before)
+                    signal.signal(number, lambda caught, _: held.append(caught))
+        yield
