@@ -1,17 +1,23 @@
 """Population projections by age and sex.
 
-    result = cohortcast.run("examples/lesotho")
-    result["totals"]  # a pyarrow.Table
+`cohortcast.run("examples/lesotho")["totals"]` is a pyarrow.Table. See docs/python.md.
 """
 
-from cohortcast.clients import AsyncClient, Client, backtest, check, run
-from cohortcast.projection import (
-    Backtest, Base, Brass, DeriveSex, Education, Fertility, Grid, Hiv, Households, Labour, Migration, Mortality, Noise, Output, Projection, Rate, Regions, Scenario, SchoolLevel, Shares, Threshold, Trend, Uncertainty, Urban,
-)
-from cohortcast.reading import Source
-from cohortcast.result import Result, load
-from cohortcast.transport import ServiceError
-from cohortcast_proto import __version__
-from cohortcast_proto.errors import InputError, LimitError
+import importlib as _importlib
+import typing as _typing
 
-__all__ = ["AsyncClient", "Client", "backtest", "check", "run", "Backtest", "Base", "Brass", "DeriveSex", "Education", "Fertility", "Grid", "Hiv", "Households", "Labour", "Migration", "Mortality", "Noise", "Output", "Projection", "Rate", "Regions", "Scenario", "SchoolLevel", "Shares", "Threshold", "Trend", "Uncertainty", "Urban", "Source", "Result", "load", "ServiceError", "__version__", "InputError", "LimitError"]
+from cohortcast_proto import __version__ as __version__
+
+if _typing.TYPE_CHECKING:
+    from cohortcast._public import *  # noqa: F403
+else:
+    # Loaded on first use, so that the command line answers --help and Ctrl-C at once.
+    def __getattr__(name):
+        public = _importlib.import_module("cohortcast._public")
+        if name != "__all__" and name not in getattr(public, "__all__", ()):
+            raise AttributeError(f"module 'cohortcast' has no attribute {name!r}")
+        globals()[name] = getattr(public, name)
+        return globals()[name]
+
+    def __dir__():
+        return __getattr__("__all__")

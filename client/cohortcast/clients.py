@@ -105,9 +105,10 @@ def open_service(
 
 def _run(service: Remote | Embedded, job: Job) -> Result:
     received = Received()
-    for event in service.project(job.upload):
-        if batch := job.receive(event):
-            received.add(batch.table, batch.rows)
+    with contextlib.closing(service.project(job.upload)) as events:
+        for event in events:
+            if batch := job.receive(event):
+                received.add(batch.table, batch.rows)
     return Result(received, job.record)
 
 
@@ -169,7 +170,9 @@ class AsyncClient:
                 received.add(batch.table, batch.rows)
         return Result(received, job.record)
 
-    async def batches(self, projection: ProjectionLike) -> AsyncIterator[tuple[str, pa.RecordBatch]]:
+    async def batches(
+        self, projection: ProjectionLike
+    ) -> AsyncIterator[tuple[str, pa.RecordBatch]]:
         job = await asyncio.to_thread(Job, projection)
         async for event in self._remote.project(job.upload):
             if batch := job.receive(event):

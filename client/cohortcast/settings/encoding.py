@@ -78,7 +78,9 @@ def _section(encoded: Encoded, message: Any, given: Any, path: str) -> None:
     message.SetInParent()
     for name, value in given.items():
         if name not in fields:
-            encoded.faults += unknown_settings(f"[{path}]" if path else "a projection", [name], fields)
+            encoded.faults += unknown_settings(
+                f"[{path}]" if path else "a projection", [name], fields
+            )
         elif value is not None:
             setting = f"{path}.{name}" if path else name
             try:

@@ -28,12 +28,16 @@ def read_projection_file(path: Path) -> tuple[Path, dict[str, Any]]:
     except OSError as error:
         raise InputError(f"{file} cannot be read: {error.strerror}.") from None
     if len(raw) > _MOST_BYTES:
-        raise LimitError(f"{file} is over {_MOST_BYTES >> 20} MiB, too large for a projection file.")
+        raise LimitError(
+            f"{file} is over {_MOST_BYTES >> 20} MiB, too large for a projection file."
+        )
     text = _text(raw, file)
     try:
         return file, tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{file} is not valid TOML: {error}.{_advice(file, text, error)}") from None
+        raise InputError(
+            f"{file} is not valid TOML: {error}.{_advice(file, text, error)}"
+        ) from None
 
 
 def _text(raw: bytes, file: Path) -> str:

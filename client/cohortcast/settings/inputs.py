@@ -25,7 +25,9 @@ def is_model_name(value: object, folder: Path) -> bool:
     """Text is a file if it exists or looks like a path. The server judges any other name."""
     if not isinstance(value, str) or _LIKE_A_PATH.search(value):
         return False
-    return not (_is_file(folder / value) or _is_result(value, folder) or _LIKE_A_NUMBER.fullmatch(value))
+    return not (
+        _is_file(folder / value) or _is_result(value, folder) or _LIKE_A_NUMBER.fullmatch(value)
+    )
 
 
 def read_input(setting: str, value: Any, folder: Path, start: int) -> tuple[Reading, Any]:

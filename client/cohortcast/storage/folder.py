@@ -79,8 +79,8 @@ class ResultFolder:
         if self._waiting_rows[name] >= _ROWS_A_WRITE:
             self._flush(name)
 
-    def finish(self, record: Mapping[str, Any]) -> None:
-        """Draw the report, and put the whole result in place of the earlier one."""
+    def finish(self, record: Mapping[str, Any]) -> dict[str, Any]:
+        """Draw the report, put the result in place of the earlier one, and give its record."""
         for name in list(self._waiting):
             self._flush(name)
         for write in self._writes:
@@ -90,7 +90,7 @@ class ResultFolder:
         self._writer.finish(record)
         if self._report_path:
             _draw_report(self._staging.aside, record, self._report_path)
-        self._staging.commit(record)
+        return self._staging.commit(record)
 
     def _flush(self, name: str) -> None:
         rows = pa.Table.from_batches(self._waiting.pop(name))
@@ -137,7 +137,9 @@ class Stored:
                 yield batch
         except (OSError, ValueError, pa.ArrowException) as error:
             reason = quoted(error) if path.exists() else "it is missing"
-            raise InputError(f"{path} cannot be read: {reason}. Run the projection again.") from None
+            raise InputError(
+                f"{path} cannot be read: {reason}. Run the projection again."
+            ) from None
         if found != written:
             raise InputError(
                 f"{path} has {found:,} rows of {name}, but the run wrote {written:,}. "

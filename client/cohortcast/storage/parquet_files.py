@@ -31,7 +31,8 @@ class Writer:
                 rows.schema,
                 use_dictionary=keys,
                 write_statistics=keys,
-                compression=dict.fromkeys(rows.column_names, "none") | dict.fromkeys(keys, "snappy"),
+                compression=dict.fromkeys(rows.column_names, "none")
+                | dict.fromkeys(keys, "snappy"),
                 store_schema=False,  # so that other programs see plain text, not categories
             )
         self._files[name].write_table(rows.combine_chunks())

@@ -59,16 +59,18 @@ class Staging:
         self._names.append(name)
         return self.aside / name
 
-    def commit(self, record: Mapping[str, Any]) -> None:
+    def commit(self, record: Mapping[str, Any]) -> dict[str, Any]:
         """Move the claimed files in, and list them in the record after those it already has.
 
         Earlier files that the record no longer lists are removed.
         """
         files = record["files"] | {name: fingerprint(self.aside / name) for name in self._names}
         stale = [name for name in self._earlier if name not in files and self._is_ours(name)]
-        write_record({**record, "files": files}, self.aside / RECORD_NAME)
+        whole = {**record, "files": files}
+        write_record(whole, self.aside / RECORD_NAME)
         with _uninterrupted():
             self._swap([*self._names, RECORD_NAME], stale)
+        return whole
 
     def _swap(self, new: list[str], stale: list[str]) -> None:
         """All or nothing: a file that is open in a spreadsheet cannot be moved on Windows."""
