@@ -225,6 +225,7 @@ class Hiv(_Section):
     mother_to_child: Input | None = None
     prevention: Input | None = None
     child_progression: Input | None = None
+    patterns_of: str | None = None
 
 
 @dataclass(kw_only=True, repr=False)

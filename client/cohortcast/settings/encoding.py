@@ -114,7 +114,7 @@ def _setting(
         case Shape.NAMED_SECTIONS:
             if not isinstance(value, Mapping):
                 raise InputError(
-                    f"{setting} is {_shown(value)}; it must hold sections by name: [{setting}.NAME]."
+                    f"{setting} is {_shown(value)}; it needs named sections: [{setting}.NAME]."
                 )
             for key, each in value.items():
                 label = _scalar(str, key, f"A name in {setting}")
