@@ -132,7 +132,8 @@ def _cohorts(people: Floats, span: int) -> Floats:
 def _mothers(people: Floats, child_group: int, width: int) -> Floats:
     band = child_group * width // 5 * 5
     first = min((band + _MOTHERS_FROM) // width, people.shape[-1] - 1)
-    return people[:, FEMALE, None, first : (band + _MOTHERS_BELOW) // width].sum(axis=-1)
+    women: Floats = people[:, FEMALE, None, first : (band + _MOTHERS_BELOW) // width].sum(axis=-1)
+    return women
 
 
 def _pooled_ratio(top: Floats, bottom: Floats, pool: Ints, default: float) -> Floats:
@@ -145,8 +146,11 @@ def _pooled_ratio(top: Floats, bottom: Floats, pool: Ints, default: float) -> Fl
 
 
 def _total(people: Floats) -> Floats:
-    return people.sum(axis=(1, 2), keepdims=True)
+    total: Floats = people.sum(axis=(1, 2), keepdims=True)
+    return total
 
 
 def _ratio(top: Floats, bottom: Floats, default: float) -> Floats:
-    return np.divide(top, bottom, out=np.full(top.shape, default), where=bottom > 0)
+    ratio = np.full(top.shape, default)
+    np.divide(top, bottom, out=ratio, where=bottom > 0)
+    return ratio

@@ -28,7 +28,8 @@ def share_of_growth(earlier: Floats, latest: Floats, parent: Floats) -> Floats:
     `earlier` and `latest` are people, whose sums must differ; `parent` is (year, sex).
     """
     part = (latest - earlier) / (latest - earlier).sum(axis=0)
-    return np.maximum(latest[:, None] + part[:, None] * (parent - latest.sum(axis=0)), 0.0)
+    growth: Floats = part[:, None] * (parent - latest.sum(axis=0))
+    return np.maximum(latest[:, None] + growth, 0.0)
 
 
 def fading_trend(
