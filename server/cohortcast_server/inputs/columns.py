@@ -1,0 +1,121 @@
+"""Arrow columns as arrays: labels and their codes, or numbers."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from cohortcast_kernel.arrays import SEXES, Floats, Ints
+from cohortcast_proto.errors import InputError, LimitError, quoted
+
+OLDEST_AGE = 130
+LAST_YEAR = 9999
+LONGEST_LABEL = 200
+TEXT_KEYS = ("scenario", "region", "origin", "destination", "sex")
+WHOLE_KEYS = {"draw": 10**7, "year": LAST_YEAR, "age": OLDEST_AGE, "duration": OLDEST_AGE}
+WIDTHS = {"year_width": "year", "age_width": "age"}
+
+
+class Key(NamedTuple):
+    """A key column: its distinct labels in order, and which of them each row has."""
+
+    labels: list[Any]
+    codes: Ints
+
+
+def is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+
+def numbers(column: pa.ChunkedArray) -> Floats:
+    """A fresh array, with NaN for nulls."""
+    if column.type != pa.float64():
+        column = column.cast(pa.float64(), safe=False)
+    out, filled = np.empty(len(column)), 0
+    for chunk in column.chunks:
+        part = out[filled : filled + len(chunk)]
+        part[:] = _view(chunk, np.float64)
+        if chunk.null_count:
+            part[_view(chunk.is_null().cast(pa.uint8()), np.uint8) == 1] = np.nan
+        filled += len(chunk)
+    return out
+
+
+def texts(setting: str, name: str, column: pa.ChunkedArray) -> Key:
+    """Labels in sorted order, with "" for nulls. Whole numbers are taken as text."""
+    if pa.types.is_null(column.type):
+        return Key([""], np.zeros(len(column), np.int64))
+    if not pa.types.is_dictionary(column.type):
+        column = pc.dictionary_encode(column)
+    encoded = column.combine_chunks()
+    given = _labels(setting, name, encoded.dictionary)
+    indices = encoded.indices.cast(pa.int64())
+    codes = _view(indices, np.int64)
+    if indices.null_count:
+        codes = np.where(_view(indices.is_null().cast(pa.uint8()), np.uint8), len(given), codes)
+        given.append("")
+    used = np.bincount(codes, minlength=len(given)).astype(bool).tolist()
+    labels = sorted({label for label, is_used in zip(given, used, strict=True) if is_used})
+    position = {label: index for index, label in enumerate(labels)}
+    return Key(labels, np.array([position.get(label, 0) for label in given], np.int64)[codes])
+
+
+def key(setting: str, name: str, column: pa.ChunkedArray) -> Key:
+    """One of TEXT_KEYS or WHOLE_KEYS, which must have a label in every row."""
+    if name in WHOLE_KEYS:
+        return _whole_key(setting, name, column)
+    found = texts(setting, name, column)
+    if found.labels[0] == "":
+        raise InputError(
+            f"{setting} has no {name} in row {found.codes.argmin() + 1}. Fill it in, or leave the"
+            f" column out if the values hold for every {name}."
+        )
+    if name == "sex" and (strange := set(found.labels) - set(SEXES)):
+        raise InputError(
+            f'{setting} has the sex {quoted(min(strange))}; it must be "female" or "male".'
+            " Leave out rows that are totals."
+        )
+    return found
+
+
+def _whole_key(setting: str, name: str, column: pa.ChunkedArray) -> Key:
+    rule = f"a whole number from 0 to {WHOLE_KEYS[name]}"
+    if not is_number(column.type):
+        raise InputError(f"The {name} column of {setting} is not numeric; each must be {rule}.")
+    values = numbers(column)
+    sound = (values >= 0) & (values <= WHOLE_KEYS[name]) & (values == np.floor(values))
+    if not sound.all():
+        row = int(sound.argmin())
+        shown = "missing" if np.isnan(values[row]) else f"{values[row]:g}"
+        raise InputError(f"The {name} in row {row + 1} of {setting} is {shown}; it must be {rule}.")
+    whole = values.astype(np.int64)
+    whole -= (lowest := whole.min())
+    present = np.bincount(whole).astype(bool)
+    return Key((present.nonzero()[0] + lowest).tolist(), (present.cumsum() - 1)[whole])
+
+
+def _labels(setting: str, name: str, dictionary: pa.Array) -> list[str]:
+    labels = []
+    for label in dictionary.to_pylist():
+        if isinstance(label, float) and label.is_integer():
+            label = int(label)
+        if isinstance(label, bool) or not isinstance(label, str | int | None):
+            raise InputError(f"The {name} column of {setting} holds {quoted(label)}; give text.")
+        labels.append("" if label is None else str(label))
+        if len(labels[-1]) > LONGEST_LABEL:
+            raise LimitError(
+                f"The {name} {quoted(label)} in {setting} is longer than the limit of"
+                f" {LONGEST_LABEL} characters."
+            )
+    return labels
+
+
+def _view(array: pa.Array, dtype: type) -> NDArray[Any]:
+    # Array.to_numpy would import pandas, which takes longer than a small projection.
+    if not len(array):
+        return np.empty(0, dtype)
+    return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :]

@@ -1,0 +1,89 @@
+"""A setting's values, as a dense array over the keys that it was given by."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohortcast_kernel.arrays import SEXES, Floats, Ints
+from cohortcast_proto.errors import quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """One scenario's values. A key that was left out has no labels, and an axis of length one."""
+
+    setting: str
+    values: Floats  # (region, year, sex, age); the mean of `draws`, if there are any
+    regions: tuple[str, ...] | None = None  # for flows, the origins
+    years: Ints | None = None
+    ages: Ints | None = None  # lower bounds, or durations
+    year_widths: Ints | None = None
+    closed_at: int | None = None  # where the last age group ends, if `age_width` says so
+    draws: Floats | None = None  # (region, draw, year, sex, age)
+    destinations: tuple[str, ...] | None = None
+    value_column: str = ""
+
+    @classmethod
+    def of_number(cls, setting: str, number: float) -> Grid:
+        return cls(setting, np.full((1, 1, 1, 1), number))
+
+    @property
+    def by_sex(self) -> bool:
+        return self.values.shape[2] == len(SEXES)
+
+    def holding(self, values: Floats) -> Grid:
+        """The same years and ages with other values, and no regions or draws."""
+        return dataclasses.replace(self, values=values, regions=None, draws=None)
+
+    def at(self, years: Ints, rows: Ints | slice = slice(None)) -> Floats:
+        """Values (row, year, sex, age): held through a period, and linear between those given.
+
+        The result may be a read-only view.
+        """
+        values = self.values[rows]
+        if self.years is None or len(self.years) == 1:
+            return np.broadcast_to(values, (len(values), len(years), *values.shape[2:]))
+        position = self._positions(years)
+        before = position.astype(np.intp)
+        out = values.take(before, axis=1)
+        if (fraction := position - before).any():
+            after = values.take(before + 1, axis=1, mode="clip")
+            out += fraction[:, None, None] * (after - out)
+        return out
+
+    def over_steps(self, years: Ints, step: int, rows: Ints | slice = slice(None)) -> Floats:
+        """The mean yearly value in each step that starts in one of `years`."""
+        if step == 1 or self.years is None:
+            return self.at(years, rows)
+        yearly = self.at((years[:, None] + np.arange(step)).ravel(), rows)
+        return np.asarray(yearly.reshape(len(yearly), -1, step, *yearly.shape[2:]).mean(axis=2))
+
+    def place(self, region: int = 0, year: int = 0, sex: int = 0, age: int = 0) -> str:
+        """Words such as ` at region="North", age=70` for a cell of `values`; or none."""
+        keys = {
+            "region": self.regions and quoted(self.regions[region]),
+            "year": None if self.years is None else self.years[year],
+            "sex": quoted(SEXES[sex]) if self.by_sex else None,
+            "age": None if self.ages is None else self.ages[age],
+        }
+        return place({key: label for key, label in keys.items() if label is not None})
+
+    def first_place(self, mask: np.typing.NDArray[np.bool_]) -> str:
+        """The place of the first true cell of a mask that is shaped like `values`."""
+        return self.place(*(int(i) for i in np.unravel_index(mask.argmax(), mask.shape)))
+
+    def _positions(self, years: Ints) -> Floats:
+        assert self.years is not None
+        knots, positions = self.years, np.arange(len(self.years))
+        if self.year_widths is not None:
+            knots = np.stack([knots, knots + self.year_widths - 1], axis=1).ravel()
+            positions = positions.repeat(2)
+        return np.asarray(np.interp(years, knots, positions))
+
+
+def place(labels: dict[str, object]) -> str:
+    cell = ", ".join(f"{key}={label}" for key, label in labels.items())
+    return f" at {cell}" if cell else ""

@@ -1,0 +1,205 @@
+"""One setting's number, years or table, checked against its rule and made into grids."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from cohortcast_kernel.arrays import SEXES, Floats, Ints
+from cohortcast_proto.errors import InputError, listed, quoted, suggestion
+from cohortcast_proto.v1 import projection_pb2 as pb
+from cohortcast_server.inputs import columns
+from cohortcast_server.inputs.cells import PAIR, Cells, arrange
+from cohortcast_server.inputs.grid import Grid
+from cohortcast_server.inputs.rules import Rule
+
+# By scenario; None stands for all of them.
+Grids = dict[str | None, Grid]
+
+_KEYS = ("scenario", "region", "origin", "destination", "draw", "year", "sex", "age", "duration")
+_AXES = (("scenario",), ("region", PAIR), ("draw",), ("year",), ("sex",), ("age", "duration"))
+
+
+def from_numbers(setting: str, given: pb.Input, rule: Rule) -> Grid:
+    """From a number, or from a number for each of some years."""
+    years = sorted(given.by_year.values)
+    if given.HasField("by_year") and not years:
+        raise InputError(f"{setting} has no years. Give at least one, as in {{ 2030 = 1.5 }}.")
+    if years and not 0 <= years[0] <= years[-1] <= columns.LAST_YEAR:
+        raise InputError(f"{setting} has a year outside 0-{columns.LAST_YEAR}.")
+    if rule.words:
+        raise InputError(f"{setting} is a number; it must be one of {listed(rule.words)}.")
+    values = np.array([given.by_year.values[year] for year in years] or given.number)
+    cells = _checked(setting, Cells({"year": years} if years else {}, values), rule)
+    return _grids(setting, cells, {}, "")[None]
+
+
+def from_table(setting: str, table: pa.Table, rule: Rule) -> Grids:
+    require_rows_and_names(setting, table)
+    keys = [name for name in _KEYS if name in table.column_names]
+    _require_keys(setting, keys, rule)
+    if ("origin" in keys or "destination" in keys) != ("origin" in rule.allowed):
+        raise InputError(f"{setting} is not a table of moves; remove its origin and destination.")
+    value_column = _value_column(setting, table, rule)
+    values = _values(setting, table[value_column], rule)
+    cells = _checked(setting, arrange(setting, table, keys, values), rule)
+    widths = {
+        key: _widths(setting, table, name, cells.labels[key])
+        for name, key in columns.WIDTHS.items()
+        if name in table.column_names and key in cells.labels
+    }
+    return _grids(setting, cells, widths, value_column)
+
+
+def require_rows_and_names(setting: str, table: pa.Table) -> None:
+    names = table.column_names
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"{setting} has two columns named {quoted(twice)}. Keep one.")
+    if not len(table):
+        raise InputError(f"{setting} has no rows.")
+
+
+def _require_keys(setting: str, keys: list[str], rule: Rule) -> None:
+    if missing := [key for key in rule.required if key not in keys]:
+        raise InputError(
+            f"{setting} is not given by {' or '.join(missing)}. It must be a table with the"
+            f" columns {', '.join(rule.required)} and its values."
+        )
+
+
+def _value_column(setting: str, table: pa.Table, rule: Rule) -> str:
+    own = setting.rpartition(".")[2]
+    names = rule.columns if "origin" in rule.allowed else (own, *rule.columns)
+    named = [name for name in names if name in table.column_names]
+    if "origin" in rule.allowed and len(named) != 1:
+        raise InputError(f'{setting} needs one value column, named "people" or "rate".')
+    others = [
+        field.name
+        for field in table.schema
+        if field.name not in (*_KEYS, *columns.WIDTHS)
+        and columns.is_number(field.type) != bool(rule.words)
+    ]
+    if not named and len(others) != 1:
+        found = f"could have its values in any of {listed(others)}" if others else "has no values"
+        raise InputError(f"{setting} {found}. Name the column that holds them {quoted(own)}.")
+    return str((named or others)[0])
+
+
+def _values(setting: str, column: pa.ChunkedArray, rule: Rule) -> Floats:
+    if rule.words:
+        words, codes = columns.texts(setting, "value", column)
+        if strange := [word for word in words if word not in rule.words]:
+            hint = suggestion(strange[0], rule.words)
+            raise InputError(f"{setting} holds {quoted(strange[0])}. {hint}")
+        return np.array([rule.words[word] for word in words])[codes]
+    if not columns.is_number(column.type):
+        raise InputError(f"The values of {setting} are not numbers. Remove any text among them.")
+    return columns.numbers(column)
+
+
+def _checked(setting: str, cells: Cells, rule: Rule) -> Cells:
+    """Without the keys that the setting has no use for, and with both sexes."""
+    _require_keys(setting, [*cells.labels, *_KEYS[2:4]], rule)
+    _require_range(setting, cells, rule)
+    labels, values = dict(cells.labels), cells.values
+    for key in [key for key in labels if key != PAIR and key not in rule.allowed]:
+        if len(labels[key]) > 1:
+            raise InputError(
+                f"{setting} has values for {len(labels[key]):,} labels of {key}, but cannot vary by"
+                f" {key}. Keep the rows of one. It may vary by {', '.join(rule.allowed)}."
+            )
+        values = values.squeeze(list(labels).index(key))
+        del labels[key]
+    if len(labels.get("sex", SEXES)) == 1:
+        absent = SEXES[1 - SEXES.index(labels["sex"][0])]
+        if not rule.one_sex:
+            raise InputError(
+                f'{setting} has no rows for sex="{absent}". Add them, or leave the column out.'
+            )
+        both = [values, np.full_like(values, np.nan)][:: 1 if absent == "male" else -1]
+        values, labels["sex"] = np.concatenate(both, list(labels).index("sex")), list(SEXES)
+    return Cells(labels, values)
+
+
+def _require_range(setting: str, cells: Cells, rule: Rule) -> None:
+    values = cells.values
+    if rule.lowest <= values.min() and values.max() <= rule.highest:
+        return
+    finite = np.isfinite(values)
+    within = f"{rule.what} must lie in [{rule.lowest:g}, {rule.highest:g}]."
+    too_low = "cannot be negative." if rule.lowest == 0 else ""
+    kinds = [
+        (~finite, "every cell needs a finite number. Fill it in, with 0 if that is meant."),
+        (
+            finite & (values < rule.lowest),
+            f"{rule.what} {too_low} Look for a stray sign or a code for missing."
+            if too_low
+            else f"{within} {rule.if_too_high if rule.lowest < 0 else ''}",
+        ),
+        (finite & (values > rule.highest), f"{within} {rule.if_too_high}"),
+    ]
+    faults = []
+    for broken, advice in kinds:
+        if count := int(broken.sum()):
+            index = np.unravel_index(broken.argmax(), broken.shape)
+            shown = "missing" if np.isnan(values[index]) else f"{values[index]:g}"
+            more = f" (and in {count - 1:,} more rows)" if count > 1 else ""
+            faults.append(f"{setting} is {shown}{cells.place(index)}{more}; {advice}".rstrip())
+    raise InputError(*faults)
+
+
+def _widths(setting: str, table: pa.Table, name: str, labels: list[int]) -> Ints:
+    """The width of each year or age, with 0 where none is given."""
+    key, column = columns.WIDTHS[name], table[name]
+    if column.null_count == len(column):
+        return np.zeros(len(labels), np.int64)
+    given = columns.numbers(column) if columns.is_number(column.type) else np.full(len(column), -1)
+    given = np.nan_to_num(given, nan=0.0)
+    if not ((given >= 0) & (given <= columns.LAST_YEAR) & (given == np.floor(given))).all():
+        raise InputError(f"The {name} column of {setting} must hold whole numbers of years.")
+    codes, widths = columns.key(setting, key, table[key]).codes, np.zeros(len(labels), np.int64)
+    widths[codes] = given
+    if (differs := widths[codes] != given).any():
+        raise InputError(
+            f"{setting} has more than one {name} for {key}={labels[codes[differs.argmax()]]}."
+            " Use the same groups throughout the table."
+        )
+    gaps = np.diff(labels) - widths[:-1]
+    misfits = (gaps < 0) | ((gaps > 0) & (widths[:-1] > 0) & (key == "age"))
+    if misfits.any():
+        at = int(misfits.argmax())
+        raise InputError(
+            f"In {setting}, {key}={labels[at]} has a width of {widths[at]}, but the next {key} is"
+            f" {labels[at + 1]}. Groups must not overlap, and no age may be left out."
+        )
+    return widths
+
+
+def _grids(setting: str, cells: Cells, widths: dict[str, Ints], value_column: str) -> Grids:
+    labels = cells.labels
+    if "age" in labels and "duration" in labels:
+        raise InputError(f"{setting} has both age and duration. Keep one.")
+    order = [next((key for key in names if key in labels), None) for names in _AXES]
+    values = cells.values.transpose([list(labels).index(key) for key in order if key])
+    values = values[tuple(slice(None) if key else None for key in order)]
+    regions, destinations = labels.get("region"), None
+    if PAIR in labels:
+        regions, destinations = ([pair[side] for pair in labels[PAIR]] for side in (0, 1))
+    ages = labels.get("age", labels.get("duration"))
+    last_width = int(widths["age"][-1]) if "age" in widths else 0
+    return {
+        scenario: Grid(
+            setting,
+            values=its.mean(axis=1) if "draw" in labels else its[:, 0],
+            regions=tuple(regions) if regions else None,
+            years=np.array(labels["year"]) if "year" in labels else None,
+            ages=np.array(ages) if ages else None,
+            year_widths=np.maximum(widths["year"], 1) if "year" in widths else None,
+            closed_at=ages[-1] + last_width if ages and last_width else None,
+            draws=its if "draw" in labels else None,
+            destinations=tuple(destinations) if destinations else None,
+            value_column=value_column,
+        )
+        for scenario, its in zip(labels.get("scenario", [None]), values, strict=True)
+    }
