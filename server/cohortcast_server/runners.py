@@ -13,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -32,6 +32,14 @@ class ClusterError(RuntimeError):
     """The Dask cluster cannot do the work. Its message is fit to show to a caller."""
 
 
+class Workers(Protocol):
+    """What all requests share: `Cores`, or a cluster."""
+
+    def runner(self) -> Runner: ...
+
+    def close(self) -> None: ...
+
+
 class Cores:
     """The right to compute: `count` at a time (default: every core), in order of asking."""
 
@@ -43,6 +51,9 @@ class Cores:
 
     def runner(self) -> Runner:
         return Runner(self)
+
+    def close(self) -> None:
+        """Threads belong to runners, so there is nothing to release."""
 
     def take(self) -> None:
         with self._lock:

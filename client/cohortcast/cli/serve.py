@@ -1,0 +1,80 @@
+"""`cohortcast serve`: the gRPC service."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from cohortcast.embedded import Limits, Settings, serve
+from cohortcast_proto import limits
+from cohortcast_proto.credentials import TOKEN_VARIABLE, find_token
+
+_PORT = click.IntRange(0, 65535)
+_COUNT = click.IntRange(min=1)
+_DAY = 86_400
+
+
+def _option(flag: str, metavar: str | None, help: str, **attributes: Any) -> Any:
+    """A flag with an environment variable, whose default is that of `Settings`."""
+    name = flag.removeprefix("--").replace("-", "_")
+    attributes = {"default": getattr(Settings, name, None), "show_default": True} | attributes
+    variable = f"COHORTCAST_{name.upper()}"
+    return click.option(
+        flag, metavar=metavar, help=help, envvar=variable, show_envvar=True, **attributes
+    )
+
+
+def _limit_options(command: Callable[..., None]) -> Callable[..., None]:
+    for name, meaning in reversed(limits.LIMITS.items()):
+        default = getattr(Limits, name, None)
+        command = _option(
+            limits.flag(name),
+            "SIZE" if name.endswith("_bytes") else "N",
+            f"The limit on a job's {meaning}.",
+            type=functools.partial(limits.parse, name),
+            show_default=limits.shown(name, default) if default else "half of the machine's",
+        )(command)
+    return command
+
+
+@click.command("serve")
+@_option("--host", "HOST", "The address to listen on.")
+@_option("--port", "PORT", "The port; 0 picks a free one.", type=_PORT)
+@_option("--threads", "N", "Cores to use.", type=_COUNT, show_default="all")
+@_option("--scheduler", "ADDRESS", "Share the work out on a Dask cluster.")
+@_option("--token-file", "FILE", f"Ask callers for this token, or for that in {TOKEN_VARIABLE}.")
+@_option("--tls-cert", "FILE", "The server's certificate; turns TLS on.")
+@_option("--tls-key", "FILE", "Its private key.")
+@_option("--tls-client-ca", "FILE", "Ask callers for a certificate from this authority.")
+@_option("--allow-unauthenticated", None, "Let in anyone, even beyond loopback.", is_flag=True)
+@_option("--metrics-port", "PORT", "Serve Prometheus metrics here.", type=_PORT)
+@_option("--metrics-host", "HOST", "The address for metrics, which are open to all who reach it.")
+@_option("--max-calls", "N", "Calls in progress or queued; more are turned away.", type=_COUNT)
+@_option(
+    "--stall-seconds",
+    "SECONDS",
+    "Cancel a call whose upload or reader stops for this long.",
+    type=click.FloatRange(0.1, _DAY),
+)
+@_option(
+    "--drain-seconds",
+    "SECONDS",
+    "After SIGTERM, the time that calls have to end.",
+    type=click.FloatRange(0, _DAY),
+)
+@_limit_options
+def command(token_file: str | None, **options: Any) -> None:
+    """Answer projections over gRPC, until SIGTERM or Ctrl-C.
+
+    The log is one JSON object a line, on standard error.
+
+    \b
+    Example:
+      cohortcast serve --port 50051 --max-memory-bytes 8GiB
+    """
+    amounts = {name: options.pop(f"max_{name}") for name in limits.LIMITS}
+    given = {name: amount for name, amount in amounts.items() if amount is not None}
+    serve(Settings(**options, token=find_token(token_file), limits=Limits(**given)))

@@ -1,0 +1,8 @@
+"""Getting a request to a server, and its answer back."""
+
+from cohortcast.transport.async_remote import AsyncRemote
+from cohortcast.transport.messages import Event, ServiceError, Upload
+from cohortcast.transport.remote import Remote
+from cohortcast_proto.framing import Batch
+
+__all__ = ["AsyncRemote", "Batch", "Event", "Remote", "ServiceError", "Upload"]
