@@ -10,12 +10,15 @@ import functools
 import hashlib
 import os
 import tempfile
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -52,8 +55,37 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Keeps a part as LLVM source. Numba would also optimise it and make machine code of it, once
+    for each level of calls, which takes most of the time and is never run.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        """Numba would write the address of a Python environment into the machine code."""
+        return types.SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _PartLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 def part(function: Function) -> Function:
     """Compile a piece of a kernel: only other kernels can call it, and they inline it."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     # Parts never allocate, so they can do without reference counts on every array view.
-    return cast(Function, numba.njit(**_OPTIONS, **options, _nrt=False)(function))
+    compile_part = numba.njit(**_OPTIONS, **options, _nrt=False, pipeline_class=_PartCompiler)
+    return cast(Function, compile_part(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `part`, for one that returns a view of an array, which numba allows only inline."""
+    return cast(Function, numba.njit(inline="always")(function))

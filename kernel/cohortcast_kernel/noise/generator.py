@@ -1,0 +1,71 @@
+"""Random bits from (seed, region, stream, year, draw), and the variates made from them."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cohortcast_kernel.jit import part
+from cohortcast_kernel.lanes import Number, as_real, bits_of, counting_from, from_bits, where
+from cohortcast_kernel.noise.elementary import log, polynomial
+
+Keys = NDArray[np.uint64]
+
+# Each use of chance has a stream of its own. Renumbering them would change users' results.
+FERTILITY, MORTALITY, MIGRATION, GROWTH, BASE, CHANCE = range(6)
+
+# The inverse error function in single precision, in the middle and in the tails: M. Giles (2011),
+# "Approximating the erfinv function", GPU Computing Gems, Jade edition, ch. 10.
+_MIDDLE = (
+    *(2.81022636e-08, 3.43273939e-07, -3.5233877e-06, -4.39150654e-06, 0.00021858087),
+    *(-0.00125372503, -0.00417768164, 0.246640727, 1.50140941),
+)
+_TAILS = (
+    *(-0.000200214257, 0.000100950558, 0.00134934322, -0.00367342844, 0.00573950773),
+    *(-0.0076224613, 0.00943887047, 1.00167406, 2.83297682),
+)
+
+
+def region_keys(seed: int, codes: Iterable[str]) -> Keys:
+    hashes = (hashlib.blake2b(f"{seed}:{code}".encode(), digest_size=8).digest() for code in codes)
+    return np.frombuffer(b"".join(hashes), "<u8").astype(np.uint64)
+
+
+@part
+def year_key(region_key: np.uint64, stream: int, year: int) -> np.uint64:
+    """SplitMix64's output function (Steele, Lea and Flood 2014), at a stream's year."""
+    key = region_key + np.uint64((stream << 32) + year) * np.uint64(0x9E3779B97F4A7C15)
+    key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return key ^ (key >> np.uint64(31))
+
+
+@part
+def scrambled(bits: Number) -> Number:
+    """A 32-bit permutation with low bias; the constants are from Wellons's hash prospector."""
+    bits = (bits ^ (bits >> 16)) * 0x7FEB352D
+    bits = (bits ^ (bits >> 15)) * 0x846CA68B
+    return bits ^ (bits >> 16)
+
+
+@part
+def random_bits(key: np.uint64, draw: int) -> Number:
+    """For `draw` and the fifteen after it."""
+    return scrambled(scrambled(counting_from(draw) ^ key) + (key >> np.uint64(32)))
+
+
+@part
+def uniform(bits: Number) -> Number:
+    """Strictly between 0 and 1."""
+    return (as_real(bits >> 9) + 0.5) * 2.0**-23
+
+
+@part
+def normal(bits: Number) -> Number:
+    """By inversion, out to 5.4 standard deviations. The lowest bit is the sign."""
+    beyond = uniform(bits)
+    w = -log(beyond * (2.0 - beyond))
+    ratio = where(w < 5.0, polynomial(w - 2.5, _MIDDLE), polynomial(math.sqrt(w) - 3.0, _TAILS))
+    return from_bits(bits_of(ratio * (1.0 - beyond) * math.sqrt(2.0)) ^ (bits << 31))

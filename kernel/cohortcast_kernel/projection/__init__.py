@@ -1,0 +1,1 @@
+"""The cohort-component step, and the two ways of running it: central paths and draws."""
