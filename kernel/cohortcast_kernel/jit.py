@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import logging
 import os
 import tempfile
 import types
@@ -17,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -40,6 +42,24 @@ def cache_folder() -> Path | None:
     except OSError:
         return None
     return folder
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once why there is a wait. Kernels that are read from disk raise no event."""
+
+    told = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.told and compiling.data["dispatcher"].__module__.startswith(__package__):
+            self.told = True
+            kept = "; this happens once" if cache_folder() else ", which cannot be kept on disk"
+            logging.getLogger("cohortcast").info("Compiling the kernels for this machine%s.", kept)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def kernel(function: Function) -> Function:

@@ -68,7 +68,10 @@ def _split(rows: pa.RecordBatch, parts: int) -> list[pa.RecordBatch]:
 
 def _used_labels(column: pa.Array) -> pa.Array:
     """Every stream repeats the dictionary, so cut a large one down to the labels in use."""
-    if not pa.types.is_dictionary(column.type) or column.dictionary.nbytes < _SMALL_DICTIONARY_BYTES:
+    if (
+        not pa.types.is_dictionary(column.type)
+        or column.dictionary.nbytes < _SMALL_DICTIONARY_BYTES
+    ):
         return column
     used = column.indices.dictionary_encode()
     return pa.DictionaryArray.from_arrays(

@@ -90,3 +90,10 @@ def schema(table: str, levels: Sequence[float] = ()) -> pa.Schema:
     """The columns of a result table; `levels` are those of its intervals, if it has any."""
     bounds = bound_columns(levels) if table in ("intervals", "differences") else []
     return pa.schema(_START | _FURTHER_COLUMNS[table] | _numbers(*bounds))
+
+
+def row_bytes(table: str, levels: Sequence[float] = ()) -> int:
+    """Of one row in Arrow, with labels as their codes."""
+    bounds = 2 * len(levels) if table in ("intervals", "differences") else 0
+    kinds = (_START | _FURTHER_COLUMNS[table]).values()
+    return 8 * bounds + sum(8 if kind is NUMBER else 4 for kind in kinds)

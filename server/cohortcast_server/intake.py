@@ -24,7 +24,7 @@ _TEXT = {pa.string().id, pa.large_string().id}
 # Nested, run-length and view types can make a few bytes stand for gigabytes.
 _FLAT = _TEXT | {
     pa.type_for_alias(name).id
-    for name in "null float32 float64 int8 int16 int32 int64 uint8 uint16 uint32 uint64".split()
+    for name in ["null", "float32", "float64", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"]
 }
 
 
@@ -48,7 +48,9 @@ class Intake:
         try:
             rows.validate(full=True)
         except pa.ArrowException as error:
-            raise InputError(f"Table {quoted(table)} is not valid Arrow: {quoted(error)}.") from None
+            raise InputError(
+                f"Table {quoted(table)} is not valid Arrow: {quoted(error)}."
+            ) from None
         size = rows.nbytes
         if rows.num_rows > size:  # Columns of nulls have rows but no bytes.
             raise InputError(f"Table {quoted(table)} has rows but no values.")

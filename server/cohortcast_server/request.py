@@ -1,4 +1,4 @@
-"""What goes into the engine, and the rows that come out."""
+"""What goes into the engine."""
 
 from __future__ import annotations
 
@@ -15,10 +15,3 @@ class Request(NamedTuple):
 
     projection: pb.Projection
     tables: Mapping[str, pa.Table]
-
-
-class Batch(NamedTuple):
-    """Some rows of the result table `table`."""
-
-    table: str
-    rows: pa.RecordBatch

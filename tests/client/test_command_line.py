@@ -30,7 +30,9 @@ def test_what_init_writes_runs_as_it_is(tmp_path):
     assert command("init", tmp_path / "new").exit_code == 0
     done = command("run", tmp_path / "new", "--out", tmp_path / "out")
     assert (done.exit_code, "Warning" in done.stderr) == (0, False)
-    assert {"totals.csv", "intervals.csv", "run.json", "report.html"} < set(contents(tmp_path / "out"))
+    assert {"totals.csv", "intervals.csv", "run.json", "report.html"} < set(
+        contents(tmp_path / "out")
+    )
 
 
 def test_init_replaces_nothing(tmp_path):
@@ -44,7 +46,9 @@ def test_the_summary_gives_the_last_year_with_its_interval_and_the_folder(tmp_pa
     printed = command("run", tmp_path, "--out", tmp_path / "out", "--no-report").stdout
     result = cohortcast.load(tmp_path / "out")
     last = result["totals"].to_pylist()[-1] | result["intervals"].to_pylist()[-1]
-    assert "2030 {population:,.0f} {lo80:,.0f} - {hi80:,.0f}".format(**last) in " ".join(printed.split())
+    assert "2030 {population:,.0f} {lo80:,.0f} - {hi80:,.0f}".format(**last) in " ".join(
+        printed.split()
+    )
     assert f"Results are in {tmp_path / 'out'}" in printed
     assert not (tmp_path / "out" / "report.html").exists()
 

@@ -101,7 +101,10 @@ def test_the_2024_revision_is_reproduced_from_interpolated_inputs(projection_202
     years = (2035, 2055, 2100)
     output = {"tables": ["population"], "years": sorted([*years, *np.add(years, 1).tolist()])}
     result = cohortcast.run(projection_2024 | {"output": output})
-    ours, theirs = wpp.keyed(result["population"], *CELL)["population"], published("wpp2024", "median")
+    ours, theirs = (
+        wpp.keyed(result["population"], *CELL)["population"],
+        published("wpp2024", "median"),
+    )
     for year in years:
         totals, cells = wpp.percent_errors((ours[year] + ours[year + 1]) / 2, theirs[year])
         assert len(totals) == 161

@@ -36,7 +36,9 @@ _LAST_LINE = "end of the file"
 
 def read_text(data: bytes, task: Task) -> Sheet:
     """The table in a UTF-8 text."""
-    lines = list(itertools.islice(_lines(data[:_BYTES_SEARCHED]), ROWS_SEARCHED + (task.source.header or 0)))
+    lines = list(
+        itertools.islice(_lines(data[:_BYTES_SEARCHED]), ROWS_SEARCHED + (task.source.header or 0))
+    )
     if lines and re.match(r"\s*(<\?xml|<!doctype|<html|<table|%PDF|[{\[]\s*[\"{])", lines[0], re.I):
         raise InputError("it is a web page, XML, JSON or PDF. Save its table as CSV or xlsx.")
     separator, header = _separator_and_header(lines, task)
@@ -76,7 +78,9 @@ def _separator_and_header(lines: Sequence[str], task: Task) -> tuple[str, Header
         if header is None:
             continue
         width = len(header.headings)
-        is_even = separator != _GAPS or not any(_is_misaligned(r, width) for r in rows[header.end :])
+        is_even = separator != _GAPS or not any(
+            _is_misaligned(r, width) for r in rows[header.end :]
+        )
         if header.is_known and width > 1 and is_even:
             return separator, header
         found.append((separator, header))
@@ -128,7 +132,9 @@ def _holds_plain_numbers(heading: Row, sample: Row, separator: str, task: Task) 
     source = task.source
     if source.decimal == "," or "value" in source.labels or any(map(words.key_named, heading)):
         return False
-    chosen = words.squeezed(f"{source.where}{[v for k, v in source.columns.items() if k != 'value']}")
+    chosen = words.squeezed(
+        f"{source.where}{[v for k, v in source.columns.items() if k != 'value']}"
+    )
     if not any(heading) or any(part and words.squeezed(part) in chosen for part in heading):
         return False
     cells = [cell for cell in sample if cell]
@@ -159,7 +165,11 @@ def _read_any_rows(data: bytes, separator: str, header: Header) -> Sheet:
                 f"row {number} has {len(row)} cells between spaces, and the header has {width}. "
                 'Mark each empty cell with ".", and put names that have spaces in quotes.'
             )
-        if len(row) > len(header.headings) and any(map(is_number, row[width:])) and is_number(row[width - 1]):
+        if (
+            len(row) > len(header.headings)
+            and any(map(is_number, row[width:]))
+            and is_number(row[width - 1])
+        ):
             raise InputError(
                 f"row {number} has {len(row)} cells, and the header has {width}. Put quotes round "
                 f"any number or name that contains {separator!r}."
@@ -172,8 +182,10 @@ def _is_misaligned(row: Row, width: int) -> bool:
     if len(row) == width or not row:
         return False
     cells = " ".join(row).split()
-    return len(cells) > 1 and is_number(cells[-1]) and (
-        len(cells) == width or 2 * sum(map(is_number, cells)) >= min(len(cells), width)
+    return (
+        len(cells) > 1
+        and is_number(cells[-1])
+        and (len(cells) == width or 2 * sum(map(is_number, cells)) >= min(len(cells), width))
     )
 
 

@@ -124,9 +124,15 @@ def _numbers_are_headings(row: Row, numeric: Sequence[int], above: Sequence[Row]
     if all(re.fullmatch(YEAR, str(number)) for number in numbers):
         return True
     steps = [b - a for a, b in itertools.pairwise(numbers)]
-    rising = all(step in (1, 4, 5, 10) or n == numbers[0] for step, n in zip(steps, numbers[1:], strict=True))
+    rising = all(
+        step in (1, 4, 5, 10) or n == numbers[0] for step, n in zip(steps, numbers[1:], strict=True)
+    )
     starts_ages = numbers[0] == 0 and any(steps)
-    return rising and numbers[0] <= 20 and (names_a_key or starts_ages or (not stub and len(steps) > 1))
+    return (
+        rising
+        and numbers[0] <= 20
+        and (names_a_key or starts_ages or (not stub and len(steps) > 1))
+    )
 
 
 def _is_complete(above: Sequence[Row]) -> bool:
@@ -139,7 +145,12 @@ def _is_complete(above: Sequence[Row]) -> bool:
     is_named = any(words.key_named(cell) or sex_of(cell) for cell in names)
     if len(above) > 1 and _is_complete(above[:-1]) and len(_filled(above[-2])) > 2:
         return True
-    return len(names) > 1 and is_named and (not has_gaps or not last[0]) and len(set(names)) == len(names)
+    return (
+        len(names) > 1
+        and is_named
+        and (not has_gaps or not last[0])
+        and len(set(names)) == len(names)
+    )
 
 
 def _top_of_header(rows: Sequence[Row], block: Sequence[int]) -> int:

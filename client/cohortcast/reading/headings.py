@@ -40,7 +40,10 @@ def read_header_row(texts: Sequence[str], value_names: Collection[str]) -> list[
     """The headings of one row of a header. Some depend on their neighbours."""
     tokens = {token for text in texts for token in words.plain(text).split()}
     are_packed = not tokens.isdisjoint({"1014", "2529", "3034"})
-    has_ranges = any((span := age_of(text)) and (span.width or 0) > 1 and not _DATE_OR_PERIOD.search(text) for text in texts)
+    has_ranges = any(
+        (span := age_of(text)) and (span.width or 0) > 1 and not _DATE_OR_PERIOD.search(text)
+        for text in texts
+    )
     return [
         Heading({"age": text})
         if has_ranges and age_of(text)
@@ -54,7 +57,9 @@ def read_heading(text: str, value_names: Collection[str]) -> Heading:
     if words.is_unknown(text):
         return Heading({"age": text})
     labels = {}
-    if (date := _DATE_OR_PERIOD.search(text)) and not re.search(r"per 2|\d,$", text[: date.start() + 1]):
+    if (date := _DATE_OR_PERIOD.search(text)) and not re.search(
+        r"per 2|\d,$", text[: date.start() + 1]
+    ):
         labels["year"] = date[0].replace("_", "-")
         text = f"{text[: date.start()]} {text[date.end() :]}"
     elif age_of(text):

@@ -27,7 +27,9 @@ def tidied(text: str) -> str:
 def plain(text: str) -> str:
     """The words of a label in lower case, without accents: "Âge_0-4*" gives "age 0 - 4"."""
     text = _FOOTNOTE_MARK.sub("", text[:LONGEST_LABEL]).translate(_SIGNS)
-    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
+    )
     return " ".join(t.strip() for t in _TOKEN.findall(_WORD_BREAK.sub(" ", letters).casefold()))
 
 

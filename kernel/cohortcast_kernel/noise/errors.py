@@ -33,9 +33,7 @@ class Sources(NamedTuple):
     loadings: Floats  # (region, source), whose squares sum to one
 
 
-def errors(
-    process: Process, sources: Sources, stream: int, years: range, draws: range
-) -> Floats32:
+def errors(process: Process, sources: Sources, stream: int, years: range, draws: range) -> Floats32:
     """(region, year, draw): the mean error in the step from each of `years`; t = 1 in the first.
 
     `draws` must fill whole lanes.

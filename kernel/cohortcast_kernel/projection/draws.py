@@ -68,18 +68,18 @@ def advance_draws(
     people: Floats32,
     steps: range,
     chance: bool,
+    write_back: bool = False,
 ) -> None:
     """Take `people` (unit, sex, age, draw or 1) through `steps`, tallying before each.
 
-    After the last step of all they are tallied again. After any other they are written back, so
-    they must then have every draw.
+    At the end they are tallied again; or else written back, for which they must have every draw.
     """
     shape = (5, 2, method.ages + len(steps), LANES)
     size = math.prod(shape)
     room = np.zeros(size + LANES, np.float32)
     skip = -room.ctypes.data % _CACHE_LINE // room.itemsize
     scratch = room[skip : skip + size].reshape(shape)
-    span = steps.start, steps.stop
+    span = steps.start, steps.stop, write_back
     _advance(method, rates, departures, tallies, people, span, chance or None, scratch)
 
 
@@ -90,7 +90,7 @@ def _advance(
     departures: Departures,
     tallies: Tallies,
     people: Floats32,
-    span: tuple[int, int],
+    span: tuple[int, int, bool],
     chance: bool | None,
     scratch: Floats32,
 ) -> None:
@@ -108,18 +108,18 @@ def _advance_lanes(
     tallies: Tallies,
     people: Floats32,
     place: tuple[int, int],
-    span: tuple[int, int],
+    span: tuple[int, int, bool],
     chance: bool | None,
     scratch: Floats32,
 ) -> None:
-    (unit, draw), (first, past), ages = place, span, method.ages
+    (unit, draw), (first, past, write_back), ages = place, span, method.ages
     # People are held by cohort, so that ageing only moves a window and all stays in the L1 cache.
     opening = _window(scratch[0], past - first, ages)
     migrants, dying = in_lanes(scratch[1], 0), in_lanes(scratch[2], 0)
     events = Events(migrants, dying, in_lanes(scratch[4, 0], 0), _window(scratch[3], 0, ages))
     _copy(shared_or_in_lanes(people[unit], draw), opening, ages)
     for step in range(first, past + 1):
-        if step == past < tallies.population.shape[1] - 1:
+        if step == past and write_back:
             _copy(opening, in_lanes(people[unit], draw), ages)
             break
         population = _tally(tallies, opening, ages, unit, step, draw)

@@ -47,7 +47,13 @@ def _open_rate(hazards: Numbers, sex: int, last: int) -> Number:
 
 @part
 def _settle(
-    closing: Numbers, events: Events, sex: int, age: int, cohort: Number, dying: Number, risk: Number
+    closing: Numbers,
+    events: Events,
+    sex: int,
+    age: int,
+    cohort: Number,
+    dying: Number,
+    risk: Number,
 ) -> None:
     """closing = cohort - dying + migrants - risk x closing, with nobody lost who is not there."""
     left = max(cohort - dying, 0.0)

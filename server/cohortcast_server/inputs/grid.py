@@ -23,6 +23,7 @@ class Grid:
     year_widths: Ints | None = None
     closed_at: int | None = None  # where the last age group ends, if `age_width` says so
     draws: Floats | None = None  # (region, draw, year, sex, age)
+    draw_labels: Ints | None = None
     destinations: tuple[str, ...] | None = None
     value_column: str = ""
 
@@ -37,6 +38,11 @@ class Grid:
     def holding(self, values: Floats) -> Grid:
         """The same years and ages with other values, and no regions or draws."""
         return dataclasses.replace(self, values=values, regions=None, draws=None)
+
+    @property
+    def bounds(self) -> Ints:
+        """Where its age groups start. With no ages it has one group, from 0."""
+        return np.zeros(1, np.int64) if self.ages is None else self.ages
 
     def at(self, years: Ints, rows: Ints | slice = slice(None)) -> Floats:
         """Values (row, year, sex, age): held through a period, and linear between those given.

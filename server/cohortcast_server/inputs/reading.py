@@ -105,7 +105,9 @@ class _Reader:
         if form is None:
             raise InputError(f"{setting} is empty. Give it a value, or leave it out.")
         if form == "table" and given.table not in self._available:
-            raise InputError(f"{setting} names the table {quoted(given.table)}, which was not sent.")
+            raise InputError(
+                f"{setting} names the table {quoted(given.table)}, which was not sent."
+            )
         if kind == _TREE:
             if form != "table":
                 raise InputError(f"{setting} must be a table of region and parent.")

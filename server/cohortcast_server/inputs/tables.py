@@ -16,7 +16,7 @@ from cohortcast_server.inputs.rules import Rule
 # By scenario; None stands for all of them.
 Grids = dict[str | None, Grid]
 
-_KEYS = ("scenario", "region", "origin", "destination", "draw", "year", "sex", "age", "duration")
+KEYS = ("scenario", "region", "origin", "destination", "draw", "year", "sex", "age", "duration")
 _AXES = (("scenario",), ("region", PAIR), ("draw",), ("year",), ("sex",), ("age", "duration"))
 
 
@@ -36,7 +36,7 @@ def from_numbers(setting: str, given: pb.Input, rule: Rule) -> Grid:
 
 def from_table(setting: str, table: pa.Table, rule: Rule) -> Grids:
     require_rows_and_names(setting, table)
-    keys = [name for name in _KEYS if name in table.column_names]
+    keys = [name for name in KEYS if name in table.column_names]
     _require_keys(setting, keys, rule)
     if ("origin" in keys or "destination" in keys) != ("origin" in rule.allowed):
         raise InputError(f"{setting} is not a table of moves; remove its origin and destination.")
@@ -77,7 +77,7 @@ def _value_column(setting: str, table: pa.Table, rule: Rule) -> str:
     others = [
         field.name
         for field in table.schema
-        if field.name not in (*_KEYS, *columns.WIDTHS)
+        if field.name not in (*KEYS, *columns.WIDTHS)
         and columns.is_number(field.type) != bool(rule.words)
     ]
     if not named and len(others) != 1:
@@ -100,7 +100,7 @@ def _values(setting: str, column: pa.ChunkedArray, rule: Rule) -> Floats:
 
 def _checked(setting: str, cells: Cells, rule: Rule) -> Cells:
     """Without the keys that the setting has no use for, and with both sexes."""
-    _require_keys(setting, [*cells.labels, *_KEYS[2:4]], rule)
+    _require_keys(setting, [*cells.labels, *KEYS[2:4]], rule)
     _require_range(setting, cells, rule)
     labels, values = dict(cells.labels), cells.values
     for key in [key for key in labels if key != PAIR and key not in rule.allowed]:
@@ -198,6 +198,7 @@ def _grids(setting: str, cells: Cells, widths: dict[str, Ints], value_column: st
             year_widths=np.maximum(widths["year"], 1) if "year" in widths else None,
             closed_at=ages[-1] + last_width if ages and last_width else None,
             draws=its if "draw" in labels else None,
+            draw_labels=np.array(labels["draw"]) if "draw" in labels else None,
             destinations=tuple(destinations) if destinations else None,
             value_column=value_column,
         )

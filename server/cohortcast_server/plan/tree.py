@@ -67,6 +67,18 @@ class Tree:
             np.add.at(out, self.parent[regions], out[regions])
         return out
 
+    def below(self, region: int) -> Ints:
+        """All of a region's descendants."""
+        return np.arange(region + 1 - self._sizes[region], region)
+
+    @functools.cached_property
+    def _sizes(self) -> Ints:
+        return self.summed(np.ones(len(self))).astype(np.int64)
+
+    def nearest(self, marked: NDArray[np.bool_]) -> Ints:
+        """Each region itself if it is marked, or else its nearest marked ancestor, or -1."""
+        return self.inherited(np.where(marked, np.arange(len(self)), -1))
+
     def marking(self, regions: Ints) -> NDArray[np.bool_]:
         marks = np.zeros(len(self), bool)
         marks[regions] = True
@@ -123,16 +135,18 @@ def read_tree(table: pa.Table) -> Tree:
             f" {listed(table.column_names)}."
         )
     keys = [columns.key(_SETTING, "region", table["region"])]
-    keys += [columns.texts(_SETTING, n, table[n]) for n in ("parent", "name") if n in table.schema.names]
+    keys += [
+        columns.texts(_SETTING, n, table[n]) for n in ("parent", "name") if n in table.schema.names
+    ]
     regions, parents, *names = ([key.labels[code] for code in key.codes.tolist()] for key in keys)
     if len(keys[0].labels) < len(regions):
         twice = keys[0].labels[int(np.bincount(keys[0].codes).argmax())]
         raise InputError(f"{_SETTING} has more than one row for {quoted(twice)}. Keep one.")
     parent_of = dict.fromkeys(filter(None, parents), "") | dict(zip(regions, parents, strict=True))
-    return _numbered(parent_of, dict(zip(regions, names[0], strict=True)) if names else {})
+    return tree_of(parent_of, dict(zip(regions, names[0], strict=True)) if names else {})
 
 
-def _numbered(parent_of: dict[str, str], name_of: dict[str, str]) -> Tree:
+def tree_of(parent_of: dict[str, str], name_of: dict[str, str]) -> Tree:
     children: dict[str, list[str]] = {}
     for code in sorted(parent_of):
         children.setdefault(parent_of[code], []).append(code)

@@ -12,7 +12,7 @@ from google.protobuf.message import DecodeError
 from cohortcast_proto import __version__
 from cohortcast_proto.errors import InputError
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server import engine
+from cohortcast_server import engine, review
 from cohortcast_server.intake import Intake
 from cohortcast_server.limits import Limits
 from cohortcast_server.request import Request
@@ -77,7 +77,7 @@ class Handlers:
 
     def _describe(self, _: bytes, context: grpc.ServicerContext) -> bytes:
         with self._calls.handling("Describe", context):
-            models = {name: pb.Names(names=names) for name, names in engine.model_names().items()}
+            models = {name: pb.Names(names=names) for name, names in review.model_names().items()}
             return pb.DescribeResponse(
                 version=__version__, limits=self._limits.by_name(), models=models
             ).SerializeToString()

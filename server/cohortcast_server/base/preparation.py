@@ -1,0 +1,153 @@
+"""The base on the projection's ages, at its start."""
+
+from __future__ import annotations
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohortcast_kernel.ages import SPLITS, regroup
+from cohortcast_kernel.arrays import Floats
+from cohortcast_kernel.mortality import person_years
+from cohortcast_kernel.projection.central import advance, start_paths
+from cohortcast_proto.errors import InputError, listed, quoted
+from cohortcast_server.base.repair import STEPS, Census, repaired
+from cohortcast_server.inputs.grid import Grid
+from cohortcast_server.plan.assumptions import Assumptions
+from cohortcast_server.plan.mortality import Mortality
+from cohortcast_server.plan.regional import Scope, Units, ages_of
+from cohortcast_server.runners import checkpoint
+
+_UNITS_AT_ONCE = 512
+_LONGEST_MOVE_YEARS = {True: 10, False: 2}  # by whether a growth rate is given
+
+
+@dataclass(frozen=True, eq=False)
+class Base:
+    """All are (region, sex, age): ancestors hold sums."""
+
+    people: Floats
+    held_out: Floats | None = None  # the part of `people` that does not age
+    before: Floats | None = None  # the count before any repair
+
+    @property
+    def ageing(self) -> Floats:
+        return self.people if self.held_out is None else self.people - self.held_out
+
+
+def read_census(scope: Scope, grid: Grid) -> Census:
+    year = 0
+    if grid.years is not None and len(grid.years) > 1:
+        if scope.frame.start not in grid.years:
+            raise InputError(
+                f"{grid.setting} has several years, {listed(grid.years)}, and none is start"
+                f" ({scope.frame.start}). Keep the rows of one."
+            )
+        year = int(np.searchsorted(grid.years, scope.frame.start))
+    elif grid.years is not None and grid.years[0] != scope.frame.start:
+        if "base.census_date" not in scope.settings:
+            scope.findings.warn(
+                f"{grid.setting} is of {grid.years[0]}, but is taken as of start"
+                f" ({scope.frame.start}). base.census_date moves a count to the start."
+            )
+    return Census(scope.geography.counts(grid, scope.findings)[:, year], grid.bounds)
+
+
+def prepare_base(scope: Scope, census: Census, mortality: Mortality | None) -> Base:
+    """`mortality` guides the extension of the open group. The move to the start comes later."""
+    spread, settings = scope.geography.spread, scope.settings
+    people = _split(scope, repaired(census, scope), mortality)
+    if not people.any():
+        scope.findings.warn("base.population has nobody in it.")
+    before = None
+    if any(step in settings for step in (*STEPS, "base.census_date")):
+        counted = _split(scope, Census(np.nan_to_num(census.people), census.bounds), mortality)
+        before = spread(np.where(np.isnan(census.people[..., :1]), np.nan, counted))
+    held = settings.grid("base.held_out")
+    return Base(spread(people), spread(_held_out(scope, held, people)) if held else None, before)
+
+
+def _split(scope: Scope, census: Census, mortality: Mortality | None) -> Floats:
+    frame, units = scope.frame, scope.geography.units
+    method = scope.settings.choice("base.split", SPLITS)
+    parts = []
+    for first in range(0, len(units), _UNITS_AT_ONCE):
+        checkpoint()
+        rows, lived = slice(first, first + _UNITS_AT_ONCE), None
+        if mortality and census.bounds[-1] < frame.open_age:
+            lived = person_years(
+                mortality.first_step().hazards(Units(units[rows]))[:, 0], frame.step
+            )
+        with ages_of("base.population"):
+            people = census.people[rows]
+            parts.append(regroup(people, census.bounds, frame.step, frame.open_age, method, lived))
+    return np.concatenate(parts)
+
+
+def _held_out(scope: Scope, grid: Grid, people: Floats) -> Floats:
+    """Regions and ages with no rows have nobody held out. Within a group they follow the base."""
+    tree, units, frame = scope.geography.tree, scope.geography.units, scope.frame
+    given = np.zeros((len(units), *grid.values.shape[2:]))
+    if grid.regions is None:
+        given[:] = scope.geography.counts(grid, scope.findings)[:, 0]
+    elif strangers := sorted(set(grid.regions) - {tree.codes[unit] for unit in units}):
+        raise InputError(f"{grid.setting} has regions that the base does not: {listed(strangers)}.")
+    else:
+        rows = tree.own_rows(grid, scope.findings)[units]
+        given[rows >= 0] = grid.values[rows[rows >= 0], 0]
+    first = np.minimum(grid.bounds // frame.step, len(frame.ages) - 1)
+    first, in_grid = np.unique(first, return_index=True)
+    ages = np.arange(len(frame.ages))
+    inside = (ages >= first[0]) & (frame.ages < (grid.closed_at or np.inf))
+    there = np.add.reduceat(people * inside, first, axis=-1)
+    given = np.add.reduceat(given, in_grid, axis=-1)
+    if (excess := given > there * (1 + 1e-9)).any():
+        unit, sex, group = np.unravel_index(excess.argmax(), excess.shape)
+        raise InputError(
+            f"{grid.setting} has {given[unit, sex, group]:,.0f} people from age"
+            f" {frame.ages[first[group]]} in {quoted(tree.codes[units[unit]])}, but the base has"
+            f" only {there[unit, sex, group]:,.0f}. The base must include those held out."
+        )
+    share = np.minimum(given / np.where(there > 0, there, 1.0), 1.0)
+    return np.asarray(share[..., np.searchsorted(first, ages, side="right") - 1] * inside * people)
+
+
+def moved_to_start(scope: Scope, base: Base, assumptions: Assumptions | None) -> Base:
+    """By a growth rate, or else part of the way along the first step of the projection."""
+    settings, units, frame = scope.settings, scope.geography.units, scope.frame
+    by_growth = "base.growth_rate" in settings
+    if "base.census_date" not in settings:
+        if by_growth:
+            raise InputError("base.growth_rate moves a count from base.census_date. Add that date.")
+        return base
+    years = _years_to_start(scope, _LONGEST_MOVE_YEARS[by_growth])
+    people = base.ageing[units]
+    if by_growth:
+        people = people * np.exp(years * scope.setting("base.growth_rate", 0).of(units))
+    elif assumptions is None:
+        raise InputError("With no rates, base.census_date needs base.growth_rate.")
+    else:
+        for first in range(0, len(units), _UNITS_AT_ONCE):
+            checkpoint()
+            rows = slice(first, first + _UNITS_AT_ONCE)
+            paths = start_paths(people[rows], 2)
+            advance(assumptions.method(), assumptions.rates(Units(units[rows])), paths, range(1))
+            change = (paths.people[:, 1] - people[rows]) / frame.step
+            people[rows] = np.maximum(people[rows] + years * change, 0.0)
+    held = 0.0 if base.held_out is None else base.held_out
+    return Base(scope.geography.spread(people) + held, base.held_out, base.before)
+
+
+def _years_to_start(scope: Scope, longest: int) -> float:
+    text = scope.settings.value("base.census_date")
+    try:
+        years = (scope.frame.start_date - datetime.date.fromisoformat(text)).days / 365
+    except ValueError:
+        raise InputError(f'base.census_date is {quoted(text)}; give it as "2006-04-09".') from None
+    if abs(years) > longest:
+        raise InputError(
+            f"base.census_date is {abs(years):.1f} years from the start, and a count is moved by at"
+            f" most {longest} this way. Start the projection nearer to the census."
+        )
+    return years

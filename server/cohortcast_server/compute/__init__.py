@@ -1,0 +1,1 @@
+"""Running a plan: central paths, draws, and sums over regions, in blocks."""

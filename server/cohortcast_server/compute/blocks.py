@@ -1,0 +1,88 @@
+"""Cutting a scenario into tasks. The cuts never depend on the number of threads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cohortcast_kernel.arrays import Ints
+from cohortcast_server.compute.central import Path
+from cohortcast_server.compute.drawing import Counts, keeping_of_units
+from cohortcast_server.compute.scenario import Scenario
+from cohortcast_server.plan.assumptions import Assumptions
+
+_CELLS_A_TASK = 1_000_000  # of central paths
+_TRAJECTORY_YEARS_A_TASK = 1_500_000
+_TRAJECTORY_YEARS_A_CALL = 250_000  # between chances to cancel
+_BYTES_A_CALL = 8 * 2**20
+_BYTES_STEPPED_TOGETHER = 48 * 2**20
+
+
+class Siblings(NamedTuple):
+    """Units with one parent, or none. What was computed for all units at once comes with them."""
+
+    positions: Ints  # among the units
+    members: Ints | None = None  # of the run, if they differ
+    path: Path | None = None
+    counts: list[Counts] | None = None  # for each of `Cuts.chunks`
+
+
+class Cuts(NamedTuple):
+    units_a_task: int
+    units_a_call: int
+    chunks: list[range]  # of draws
+    bytes_a_draw: int  # held for one unit while it is drawn
+
+
+def cuts_of(scenario: Scenario) -> Cuts:
+    plan, run, wants = scenario.plan, scenario.run, scenario.wants
+    years, cells = len(plan.frame.years), 2 * len(plan.frame.ages)
+    units = 1 if plan.geography.has_regions_below else max(_CELLS_A_TASK // (years * cells), 1)
+    units = min(units, 64) if run.hiv else units
+    if not (wants.draws and plan.uncertainty and run.noise):
+        return Cuts(units, units, [], 0)
+    by_draw = isinstance(run.source, Assumptions) and run.source.by_draw
+    has_schedules = wants.draws.needs.vitals or by_draw or run.noise.loading is not None
+    kept = 2 * len(keeping_of_units(plan, wants).layout.bounds) + 2 * len(wants.draws.needs.totals)
+    bytes_a_draw = 4 * years * (3 + kept + 12 * cells * has_schedules)
+    slowness = 10 if run.noise.chance or has_schedules else 1
+    at_once = min(_TRAJECTORY_YEARS_A_CALL // (years * slowness), _BYTES_A_CALL // bytes_a_draw)
+    at_once = max(at_once, 256 if by_draw else 0)
+    if run.draws_are_coupled:
+        a_draw = len(plan.geography.tree) * (4 * cells + bytes_a_draw // 8)
+        chunks = plan.uncertainty.chunks(min(at_once, 256, _BYTES_STEPPED_TOGETHER // a_draw))
+    else:
+        chunks = plan.uncertainty.chunks(at_once)
+    units = min(units, max(_TRAJECTORY_YEARS_A_TASK // (years * chunks[-1].stop), 1))
+    if {"draws", "differences"} & {*plan.output.tables}:
+        units = min(units, max(_BYTES_A_CALL // (4 * years * wants.reported * chunks[-1].stop), 1))
+    a_call = max(at_once // (len(chunks[0]) if run.draws_are_coupled else chunks[-1].stop), 1)
+    return Cuts(units, min(a_call, units), chunks, bytes_a_draw)
+
+
+def blocks_of(scenario: Scenario, size: int) -> Iterator[list[Siblings]]:
+    """Each family is cut at fixed places, so its sum does not depend on the other families."""
+    geography, members = scenario.plan.geography, scenario.members
+    count = len(geography.units)
+    if len(members) > 1:
+        for first in range(0, count * len(members), size):
+            member, position = np.divmod(
+                np.arange(first, min(first + size, count * len(members))), count
+            )
+            yield [Siblings(position, member + members.start)]
+        return
+    parents = geography.tree.parent[geography.units]
+    order = np.argsort(parents, kind="stable")
+    block: list[Siblings] = []
+    room = size
+    for family in np.split(order, np.flatnonzero(np.diff(parents[order])) + 1):
+        for first in range(0, len(family), size):
+            positions = family[first : first + size]
+            if len(positions) > room:
+                yield block
+                block, room = [], size
+            block.append(Siblings(positions))
+            room -= len(positions)
+    yield block

@@ -1,0 +1,171 @@
+"""The central path of some units."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cohortcast_kernel.arrays import FEMALE, Floats
+from cohortcast_kernel.mortality import U, V
+from cohortcast_kernel.projection.central import Paths, advance, start_paths
+from cohortcast_kernel.projection.terms import DEATHS, NET_MIGRATION, Rates
+from cohortcast_proto.results import FLOWS
+from cohortcast_server.compute.aids import Aids
+from cohortcast_server.compute.coupling import Coupling, projected_regions
+from cohortcast_server.plan.assumptions import Assumptions
+from cohortcast_server.plan.plan import Plan
+from cohortcast_server.plan.regional import Units
+from cohortcast_server.plan.run import Run
+from cohortcast_server.results.ledger import Needs
+from cohortcast_server.runners import checkpoint
+
+_UNITS_AT_ONCE = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Every array starts (unit, year)."""
+
+    people: Floats  # (..., sex, age), with those held out
+    flows: dict[str, Floats] = field(default_factory=dict)
+    counted: dict[str, Floats] = field(default_factory=dict)  # (..., sex, age)
+    missing: Floats | None = None  # emigrants who were not there
+    aids_survival: Floats | None = None  # factors on each step's closing cells
+    control: Floats | None = None
+    overshoot: Floats | None = None  # prevalence above that asked for
+
+    def part(self, rows: slice | np.ndarray) -> Path:
+        def of(value: dict[str, Floats] | Floats | None) -> object:
+            if isinstance(value, dict):
+                return {name: array[rows] for name, array in value.items()}
+            return None if value is None else value[rows]
+
+        return Path(**{name: of(value) for name, value in vars(self).items()})  # type: ignore[arg-type]
+
+
+def whole_path(plan: Plan, run: Run, shifts: Floats, needs: Needs) -> Path:
+    """Of all projected regions at once, for a run in which they depend on each other."""
+    units = Units(projected_regions(plan, run), shifts)
+    return central_path(plan, run, units, rates_of(run, units), needs)
+
+
+def rates_of(run: Run, units: Units) -> Rates | None:
+    """The rates of any number of units, made a few at a time."""
+    if not isinstance(run.source, Assumptions):
+        return None
+    if len(units.regions) <= _UNITS_AT_ONCE:
+        return run.source.rates(units)
+    parts = []
+    for first in range(0, len(units.regions), _UNITS_AT_ONCE):
+        checkpoint()
+        parts.append(run.source.rates(units.part(slice(first, first + _UNITS_AT_ONCE))))
+    sizes = np.diff([*range(0, len(units.regions), _UNITS_AT_ONCE), len(units.regions)])
+    return Rates(*(joined(list(arrays), sizes.tolist()) for arrays in zip(*parts, strict=True)))
+
+
+def joined(parts: list[np.ndarray], sizes: list[int]) -> np.ndarray:
+    """Rates of several groups of units as one array, which has one row if they all share it."""
+    if all(
+        len(part) == 1 and (part is parts[0] or np.array_equal(part, parts[0])) for part in parts
+    ):
+        return parts[0]
+    shape = np.broadcast_shapes(*(part.shape[1:] for part in parts))
+    return np.concatenate(
+        [np.broadcast_to(p, (n, *shape)) for p, n in zip(parts, sizes, strict=True)]
+    )
+
+
+def central_path(plan: Plan, run: Run, units: Units, rates: Rates | None, needs: Needs) -> Path:
+    if isinstance(run.source, Assumptions):
+        assert rates
+        path = _by_cohort(plan, run, run.source, units, rates, needs)
+    else:
+        path = Path(run.source.people(units.regions))
+        for step in plan.frame.steps if run.control else ():
+            assert run.control
+            run.control.apply(path.people[:, step + 1], step)
+    if plan.base.held_out is not None:
+        path.people[:] += plan.base.held_out[units.regions, None]
+    return path
+
+
+def _by_cohort(
+    plan: Plan, run: Run, assumptions: Assumptions, units: Units, rates: Rates, needs: Needs
+) -> Path:
+    frame, method = plan.frame, assumptions.method()
+    detail = bool({"births", "deaths"} & needs.cells)
+    paths = start_paths(plan.base.ageing[units.regions], len(frame.years), detail)
+    adjustment = 0 * paths.missing
+    adjustment[:, -1] = np.nan
+    path = Path(
+        paths.people, dict(zip(FLOWS, [*paths.flows, adjustment], strict=True)), {}, paths.missing
+    )
+    if run.hiv or run.is_coupled:
+        path = _year_by_year(plan, run, units, rates, paths, path, needs)
+    else:
+        advance(method, rates, paths, frame.steps)
+    if detail:
+        births = np.zeros(paths.dying.shape)
+        births[:, :, FEMALE] = paths.born
+        deaths = _by_age_at_death(paths, rates.hazards, assumptions.mortality.kind == "survival")
+        deaths += path.counted.get("aids_deaths", 0.0)
+        births[:, -1] = deaths[:, -1] = np.nan
+        path.counted.update(births=births, deaths=deaths)
+    return path
+
+
+def _year_by_year(
+    plan: Plan, run: Run, units: Units, rates: Rates, paths: Paths, path: Path, needs: Needs
+) -> Path:
+    assert isinstance(run.source, Assumptions)
+    method, count = run.source.method(), len(plan.geography.units)
+    aids = (
+        Aids(run.hiv, units.regions, paths.people, needs, plan.uncertainty is not None)
+        if run.hiv
+        else None
+    )
+    coupling = Coupling(plan, run) if run.draws_are_coupled else None
+    control = np.ones(paths.people.shape, np.float32) if run.control and plan.uncertainty else None
+    for step in plan.frame.steps:
+        checkpoint()
+        advance(method, rates, paths, range(step, step + 1))
+        closing = paths.people[:, step + 1].copy()
+        if aids:
+            paths.flows[DEATHS, :, step] += aids.step(
+                step, closing, rates.asfr, path.flows["births"]
+            )
+        if coupling and run.moves:
+            gains, missing = coupling.move(closing[..., None], step)
+            paths.flows[NET_MIGRATION, :count, step] += gains[:, 0]
+            paths.missing[:count, step] += missing[:, 0]
+        if run.to_parents or run.control:
+            free = closing.copy()
+            if coupling:
+                coupling.scale(closing)
+            if run.control:
+                run.control.apply(closing, step)
+            path.flows["adjustment"][:, step] = (closing - free).sum(axis=(1, 2))
+            if control is not None:
+                np.divide(closing, free, out=control[:, step], where=free > 1e-9)
+        paths.people[:, step + 1] = closing
+        if aids:
+            aids.count_stocks(step + 1, closing)
+    path = dataclasses.replace(path, control=control)
+    if aids:
+        return dataclasses.replace(
+            path, counted=aids.counted, aids_survival=aids.survival, overshoot=aids.overshoot
+        )
+    return path
+
+
+def _by_age_at_death(paths: Paths, hazards: Floats, from_survival: bool) -> Floats:
+    """A cohort passes through two age groups in a step. Ratios alone put half its deaths in each."""
+    u, v = (hazards[..., row, 1 : paths.dying.shape[-1]] for row in (U, V))
+    risk = v / (1 + v) / 2 if from_survival else u
+    younger = np.minimum(risk * paths.people[..., :-1], paths.dying[..., 1:])
+    deaths = paths.dying.copy()
+    deaths[..., 1:] -= younger
+    deaths[..., :-1] += younger
+    return deaths

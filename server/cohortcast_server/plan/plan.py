@@ -1,0 +1,151 @@
+"""From checked inputs to a plan: everything that computing needs, and nothing left to refuse."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohortcast_proto.errors import InputError
+from cohortcast_server.base.preparation import Base, moved_to_start, prepare_base, read_census
+from cohortcast_server.base.repair import Census
+from cohortcast_server.findings import Findings
+from cohortcast_server.inputs.grid import Grid
+from cohortcast_server.inputs.reading import Inputs, add_scenario, main_of
+from cohortcast_server.inputs.settings import Settings
+from cohortcast_server.limits import Limits
+from cohortcast_server.plan import backtest, sizing
+from cohortcast_server.plan.assumptions import Assumptions
+from cohortcast_server.plan.frame import Frame, read_frame
+from cohortcast_server.plan.geography import Geography, read_geography
+from cohortcast_server.plan.history import with_fits
+from cohortcast_server.plan.mortality import read_mortality
+from cohortcast_server.plan.output import Output, read_output
+from cohortcast_server.plan.regional import NO_SHIFTS, Scope
+from cohortcast_server.plan.run import (
+    Run,
+    has_rates,
+    knows_sex,
+    projected,
+    read_assumptions,
+    read_run,
+)
+from cohortcast_server.plan.uncertainty import Uncertainty, read_uncertainty
+from cohortcast_server.plan.variants import MEDIUM, read_grid, variant_named
+from cohortcast_server.runners import checkpoint
+
+_WITH_RATES = {"life_tables", "births", "deaths"}
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    frame: Frame
+    geography: Geography
+    census: Census | None  # the base as it was given
+    base: Base
+    knows_sex: bool
+    runs: list[Run]
+    uncertainty: Uncertainty | None
+    output: Output
+    truth: backtest.Truth | None
+    own_bytes: int
+
+
+def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
+    """What all scenarios share is read from the first."""
+    scenarios = {name: backtest.as_projection(given) for name, given in inputs.scenarios.items()}
+    first = next(iter(scenarios.values()))
+    people = _people(first)
+    frame = read_frame(first, people, limits, findings)
+    scenarios = {name: with_fits(given, frame, limits) for name, given in scenarios.items()}
+    first = next(iter(scenarios.values()))
+    limits.require(
+        "regions", max(len(people.values), 0 if inputs.tree is None else len(inputs.tree))
+    )
+    geography = read_geography(first, inputs.tree, people)
+    limits.require("regions", len(geography.tree))
+    own_bytes = sizing.planning_bytes(frame, geography, list(scenarios.values()))
+    limits.require("memory_bytes", own_bytes)
+
+    def scope(settings: Settings) -> Scope:
+        return Scope(settings, frame, geography, findings, geography.units)
+
+    wanted = [([name], NO_SHIFTS, MEDIUM, settings) for name, settings in scenarios.items()]
+    for name in first.value("variants", ()):
+        wanted.append(([name], NO_SHIFTS, variant_named(name), main_of(scenarios)))
+    if "grid" in first:
+        wanted.append((*read_grid(first, limits), MEDIUM, main_of(scenarios)))
+    names: dict[str, None] = {}
+    for name in (name for its_names, *_ in wanted for name in its_names):
+        add_scenario(names, name, None)
+    limits.require("scenarios", len(names))
+
+    drawn = [
+        grid for _, grids in inputs.tables for grid in grids.values() if grid.draws is not None
+    ]
+    uncertainty = read_uncertainty(first, drawn, list(names), limits, findings)
+    census, base = _base(scope(first), people)
+    runs = []
+    for its_names, shifts, variant, settings in wanted:
+        checkpoint()
+        seed = uncertainty.seed if uncertainty else None
+        runs.append(read_run(scope(settings), base, its_names, shifts, variant, seed))
+    truth = backtest.read_truth(scope(first))
+    possible = _possible_tables(frame, runs, base, uncertainty)
+    possible |= {"regions"} if geography.tree.level.any() else set()
+    output = read_output(first, frame, possible | ({"backtest"} if truth else set()))
+    return Plan(
+        frame,
+        geography,
+        census,
+        base,
+        knows_sex(first),
+        runs,
+        uncertainty,
+        output,
+        truth,
+        own_bytes,
+    )
+
+
+def _people(settings: Settings) -> Grid:
+    """The table that says which regions and ages there are."""
+    base, totals = settings.grid("base.population"), settings.grid("shares.totals")
+    if totals and "base" in settings:
+        raise InputError("shares.totals takes the place of a projection. Remove it, or [base].")
+    if totals and totals.ages is None and (seed := settings.grid("shares.seed")):
+        return Grid(totals.setting, totals.values, totals.regions, ages=seed.ages)
+    if people := base or totals:
+        return people
+    raise InputError("base.population is missing. Give a table of people by sex and age.")
+
+
+def _base(scope: Scope, people: Grid) -> tuple[Census | None, Base]:
+    settings = scope.settings
+    if "shares.totals" in settings:
+        return None, Base(np.zeros((len(scope.geography.tree), 2, 1)))
+    census, mortality, assumptions = read_census(scope, people), None, None
+    with scope.findings.collecting():
+        mortality = read_mortality(scope, MEDIUM) if has_rates(settings) else None
+    base = prepare_base(scope, census, mortality)
+    if "base.census_date" in settings and has_rates(settings):
+        assumptions = read_assumptions(projected(scope), base, MEDIUM, NO_SHIFTS)
+    return census, moved_to_start(scope, base, assumptions)
+
+
+def _possible_tables(
+    frame: Frame, runs: list[Run], base: Base, uncertainty: Uncertainty | None
+) -> set[str]:
+    tables = {"totals", "indicators"}
+    for run in runs:
+        for section in filter(None, [*run.sections, run.hiv]):
+            tables |= {"derived", *section.offer().tables}
+    applies = {
+        "population": frame.open_age > 0,
+        "base": base.before is not None,
+        **dict.fromkeys(_WITH_RATES, any(isinstance(run.source, Assumptions) for run in runs)),
+        **dict.fromkeys(("intervals", "draws"), uncertainty is not None),
+        "differences": uncertainty and uncertainty.baseline is not None,
+        "probabilities": uncertainty and (uncertainty.thresholds or uncertainty.peak),
+    }
+    return tables | {name for name, it_does in applies.items() if it_does}

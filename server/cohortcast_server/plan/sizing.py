@@ -1,0 +1,27 @@
+"""A first guard on memory, before the plan's own arrays are made."""
+
+from __future__ import annotations
+
+from cohortcast_server.inputs.settings import Settings
+from cohortcast_server.plan.frame import Frame
+from cohortcast_server.plan.geography import Geography
+
+# Tables that are laid out for every region and year while planning, in several copies.
+_BY_YEAR = ("regions.control", "shares.totals")
+_COPIES = 6
+
+
+def planning_bytes(frame: Frame, geography: Geography, scenarios: list[Settings]) -> int:
+    regions, years, cells = len(geography.tree), len(frame.years), 2 * len(frame.ages)
+    numbers = _COPIES * regions * cells
+    for settings in scenarios:
+        numbers += regions * (_COPIES + 3 * cells * ("base.earlier" in settings))
+        for name in _BY_YEAR:
+            if grid := settings.grid(name):
+                width = cells if name == "shares.totals" else grid.values[0, 0].size
+                numbers += _COPIES * len(grid.values) * years * width
+        if "regions.control" in settings:
+            numbers += regions * cells
+            if (net := settings.grid("migration.net")) and settings.model("regions.control"):
+                numbers += 3 * regions * (net.values if net.draws is None else net.draws)[0].size
+    return 8 * numbers

@@ -1,0 +1,1 @@
+"""From the numbers of a region to the rows of the result tables."""

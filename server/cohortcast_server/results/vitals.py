@@ -1,0 +1,86 @@
+"""Birth and death rates by age: a region's own, or pooled from events and exposures."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from cohortcast_kernel.arrays import FEMALE, MALE
+from cohortcast_kernel.lanes import Numbers
+from cohortcast_kernel.mortality import EXTRA_ENTRIES, INFANT, UNDER_FIVE, U, V, person_years
+
+# Gives an empty cell a little weight, so that a parent of empty places still has their rates.
+_HARDLY_ANYONE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Vitals:
+    """Each starts (region or 1, year or 1), and then, for draws, (draw or 1)."""
+
+    step: int
+    asfr: Numbers  # (..., age)
+    girls: Numbers  # their share of births
+    hazards: Numbers  # (..., sex, 2, age + 3)
+    without_aids: Numbers | None = None  # hazards, where `hazards` include AIDS
+
+    @classmethod
+    def unknown(cls, step: int, ages: int) -> Vitals:
+        shapes = (1, 1, ages), (1, 1), (1, 1, 2, 2, ages + EXTRA_ENTRIES)
+        asfr, girls, hazards = (np.full(shape, np.nan) for shape in shapes)
+        return cls(step, asfr, girls, hazards)
+
+    @functools.cached_property
+    def lived(self) -> Numbers:
+        """Years lived per birth: (..., sex, age)."""
+        return person_years(self.hazards, self.step)
+
+    def of_both_sexes(self, by_sex: Numbers) -> Numbers:
+        """A figure per birth (..., sex), in the life table of both sexes together."""
+        return self.girls * by_sex[..., FEMALE] + (1 - self.girls) * by_sex[..., MALE]
+
+
+def with_aids(hazards: Numbers, surviving: Numbers, with_draws: bool = False) -> Numbers:
+    """Hazards whose survival is also multiplied by `surviving` (region, year, sex, age)."""
+    young = surviving[..., :1], surviving[..., :5].prod(axis=-1, keepdims=True)
+    factors = np.concatenate([surviving, surviving[..., -1:], *young], axis=-1)
+    factors = np.maximum(factors[:, :, None] if with_draws else factors, 1e-12)
+    v = (1 + hazards[..., V, :]) / factors.astype(hazards.dtype) - 1
+    return np.stack([np.broadcast_to(hazards[..., U, :], v.shape), v], axis=-2)
+
+
+def events_and_exposures(vitals: Vitals, people: Numbers, births: Numbers) -> dict[str, Numbers]:
+    """What `pooled` needs of each region. `people` is (region, year, [draw,] sex, age)."""
+    women = people[..., FEMALE, :] + _HARDLY_ANYONE
+    women[:, :-1] = (women[:, :-1] + women[:, 1:]) / 2
+    births = np.concatenate([births[:, :-1], births[:, -2:-1]], axis=1) + _HARDLY_ANYONE
+    girls = births * vitals.girls
+    entering = np.empty((*people.shape[:-1], people.shape[-1] + EXTRA_ENTRIES), people.dtype)
+    entering[..., 1 : INFANT - EXTRA_ENTRIES] = people + _HARDLY_ANYONE
+    for entry in (0, INFANT - EXTRA_ENTRIES, UNDER_FIVE - EXTRA_ENTRIES):
+        entering[..., FEMALE, entry], entering[..., MALE, entry] = girls, births - girls
+    counts = {"women": women, "born": women * vitals.asfr, "girls": girls, "children": births}
+    for name, hazards in (("hazards", vitals.hazards), ("without aids", vitals.without_aids)):
+        if hazards is not None:
+            # With these weights the pooled survival is the survivors over those who entered.
+            weight = (entering / (1 + hazards[..., V, :]))[..., None, :]
+            counts |= {f"{name}: weight": weight, f"{name}: weighted": weight * hazards}
+    return {f"vitals: {name}": array for name, array in counts.items()}
+
+
+def pooled(counts: Mapping[str, Numbers], step: int) -> Vitals:
+    def ratio(top: str, bottom: str) -> Numbers:
+        is_kept = f"vitals: {top}" in counts
+        return counts[f"vitals: {top}"] / counts[f"vitals: {bottom}"] if is_kept else None
+
+    if "vitals: women" not in counts:
+        unknown = Vitals.unknown(step, 2)
+        if counts["population"].ndim == 2:
+            return unknown
+        return Vitals(step, unknown.asfr[None], unknown.girls[None], unknown.hazards[None])
+    hazards = (
+        ratio(f"{name}: weighted", f"{name}: weight") for name in ("hazards", "without aids")
+    )
+    return Vitals(step, ratio("born", "women"), ratio("girls", "children"), *hazards)
