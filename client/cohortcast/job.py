@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from cohortcast.projection import Projection
+from cohortcast.reading import Surroundings
 from cohortcast.settings.decoding import decode
 from cohortcast.settings.encoding import FORMAT, encode
 from cohortcast.settings.file import read_projection_file
@@ -52,12 +53,14 @@ class Job:
     def _read(self, settings: Mapping[str, Any], folder: Path) -> Upload:
         encoded = encode(settings)
         tables = {}
+        has_tree = any(setting == "regions.tree" for setting, *_ in encoded.pending)
+        around = Surroundings(encoded.message.start, has_tree)
         for setting, value, target in encoded.pending:
             if is_model_name(value, folder):
                 target.model = value
                 continue
             try:
-                reading, origin = read_input(setting, value, folder, encoded.message.start)
+                reading, origin = read_input(setting, value, folder, around)
             except LimitError:
                 raise
             except InputError as error:

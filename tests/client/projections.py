@@ -45,7 +45,7 @@ def people(regions=("North",)):
     return pa.table({"region": region, "sex": sex, "age": age, "population": count})
 
 
-def settings(regions=("North",), **more):
+def settings(regions=("North",), /, **more):
     return {
         "start": 2020,
         "end": 2030,

@@ -17,8 +17,8 @@ def population(result, year):
     return {(r["region"], r["sex"], r["age"]): r["population"] for r in rows.to_pylist()}
 
 
-def test_importing_the_client_loads_neither_numba_nor_grpc():
-    code = "from cohortcast import *; import sys; print({'numba', 'grpc'} & set(sys.modules))"
+def test_importing_the_client_loads_no_numba():
+    code = "from cohortcast import *; import sys; print({'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

@@ -43,7 +43,8 @@ def test_a_workbook_loads_as_the_tables_that_were_saved(tmp_path):
         assert loaded[name].schema == result[name].schema
         for column, values in result[name].to_pydict().items():
             # A workbook holds 16 digits.
-            assert loaded[name][column].to_pylist() == pytest.approx(values, rel=1e-15)
+            expected = [pytest.approx(v, rel=1e-15) if isinstance(v, float) else v for v in values]
+            assert loaded[name][column].to_pylist() == expected
 
 
 def test_saving_more_rows_than_a_sheet_holds_is_refused(tmp_path, monkeypatch):

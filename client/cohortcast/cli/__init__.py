@@ -19,6 +19,9 @@ COMMANDS = {
     "run": "run",
     "report": "report",
     "backtest": "backtest",
+    "import": "import_spectrum",
+    "serve": "serve",
+    "bench": "bench",
 }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from cohortcast.cli.connection import connection_options
 from cohortcast.cli.terminal import columns, notices, quiet_option, say, warn
 from cohortcast.clients import open_service
 from cohortcast.job import Job
@@ -16,7 +17,7 @@ from cohortcast_proto.v1 import projection_pb2 as pb
 
 @click.command("check")
 @click.argument("projection", type=click.Path(readable=False))
-@click.option("--server", metavar="HOST:PORT", help="Check against this server's limits.")
+@connection_options
 @quiet_option
 def command(projection: str, **where_to_run: Any) -> None:
     """Show how the input was understood, without running it.

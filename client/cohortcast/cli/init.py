@@ -27,17 +27,20 @@ def command(folder: Path) -> None:
     Example:
       cohortcast init my-country
     """
-    if taken := [name for name in _FILES if os.path.lexists(folder / name)]:
+    starter = resources.files(__package__) / "starter"
+    write_projection(folder, {name: (starter / name).read_bytes() for name in _FILES})
+
+
+def write_projection(folder: Path, files: dict[str, bytes]) -> None:
+    if taken := [name for name in files if os.path.lexists(folder / name)]:
         raise InputError(f"{folder} already holds {' and '.join(taken)}. Choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in _FILES:
-            (folder / name).write_bytes(
-                (resources.files(__package__) / "starter" / name).read_bytes()
-            )
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
     except FileExistsError:
         raise InputError(f"{folder} is a file; a projection needs a folder.") from None
     except OSError as error:
         raise InputError(f"{folder} cannot be written to: {error.strerror}.") from None
-    say(f"Wrote {', '.join(_FILES)} in {folder}. Next:")
+    say(f"Wrote {', '.join(files)} in {folder}. Next:")
     say("  " + shlex.join(["cohortcast", "run", str(folder), "--out", str(folder / "results")]))

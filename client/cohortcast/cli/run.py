@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from cohortcast.cli.connection import connection_options
 from cohortcast.cli.summary import Summary
 from cohortcast.cli.terminal import notices, progress_bar, quiet_option, say, warn
 from cohortcast.clients import open_service
@@ -19,7 +20,7 @@ from cohortcast_proto.v1 import projection_pb2 as pb
 
 _MOST_WARNINGS_SHOWN = 20
 
-_OPTIONS = [
+_OPTIONS: list[Callable[[Callable[..., None]], Callable[..., None]]] = [
     click.option(
         "--format",
         type=click.Choice(list(FORMATS), case_sensitive=False),
@@ -28,7 +29,7 @@ _OPTIONS = [
         help="How to write the tables.",
     ),
     click.option("--no-report", is_flag=True, help="Do not draw report.html."),
-    click.option("--server", metavar="HOST:PORT", help="Run on `cohortcast serve`, not here."),
+    connection_options,
     click.option(
         "--threads", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]"
     ),

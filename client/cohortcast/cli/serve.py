@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -27,6 +26,10 @@ def _option(flag: str, metavar: str | None, help: str, **attributes: Any) -> Any
     )
 
 
+def _amount(name: str) -> Callable[[object], int]:
+    return lambda text: limits.parse(name, str(text))
+
+
 def _limit_options(command: Callable[..., None]) -> Callable[..., None]:
     for name, meaning in reversed(limits.LIMITS.items()):
         default = getattr(Limits, name, None)
@@ -34,7 +37,7 @@ def _limit_options(command: Callable[..., None]) -> Callable[..., None]:
             limits.flag(name),
             "SIZE" if name.endswith("_bytes") else "N",
             f"The limit on a job's {meaning}.",
-            type=functools.partial(limits.parse, name),
+            type=_amount(name),
             show_default=limits.shown(name, default) if default else "half of the machine's",
         )(command)
     return command

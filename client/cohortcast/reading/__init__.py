@@ -2,5 +2,6 @@
 
 from cohortcast.reading.read import Reading, read_setting, tidy_table
 from cohortcast.reading.source import Source
+from cohortcast.reading.task import Surroundings
 
-__all__ = ["Reading", "Source", "read_setting", "tidy_table"]
+__all__ = ["Reading", "Source", "Surroundings", "read_setting", "tidy_table"]

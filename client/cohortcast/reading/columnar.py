@@ -47,6 +47,8 @@ def sheet_of_table(table: pa.Table) -> Sheet:
 def _plainly_typed(cells: pa.ChunkedArray) -> pa.ChunkedArray | Coded:
     if pa.types.is_null(cells.type):
         return Coded.constant("", len(cells))
+    if pa.types.is_string_view(cells.type):
+        return cells.cast(pa.large_string())
     if pa.types.is_dictionary(cells.type) and cells.type.value_type != pa.string():
         return cells.cast(pa.dictionary(pa.int32(), pa.string()))
     return cells.cast(pa.float64()) if pa.types.is_float16(cells.type) else cells

@@ -69,7 +69,14 @@ _EXPECTED: dict[str, dict[str, Any]] = {
         "required": ("sex", "age"),
         "regions_add_up": True,
     },
-    r"base\.earlier|base\.held_out|backtest\.history": {
+    r"base\.earlier|backtest\.history": {
+        "kind": Kind.PEOPLE,
+        "names": _POPULATION,
+        "keys": _BASE_KEYS,
+        "required": ("sex", "age", "year"),
+        "regions_add_up": True,
+    },
+    r"base\.held_out": {
         "kind": Kind.PEOPLE,
         "names": _POPULATION,
         "keys": _BASE_KEYS,

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-_RISKY_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+import re
+
+# A spreadsheet that expects another separator also starts a cell after these.
+_CELL_START = r"(?:^|(?<=[;\t\r\n]))"
+_RISKY = r"(?=[-=+@\t\r'])"
 
 
 def guard(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would not show as it is."""
-    return "'" + text if text.startswith(_RISKY_STARTS) else text
+    return re.sub(_CELL_START + _RISKY, "'", text)
 
 
 def unguard(text: str) -> str:
     """The inverse of `guard`. Any other apostrophe stays, as in 's-Hertogenbosch."""
-    return text[1:] if text.startswith("'") and text.startswith(_RISKY_STARTS, 1) else text
+    return re.sub(f"{_CELL_START}'{_RISKY}", "", text) if "'" in text else text

@@ -105,7 +105,7 @@ def _blocks_above_numbers(rows: Sequence[Row], skipped: int, task: Task) -> Iter
 
 def _has_data(row: Row, above: Sequence[Row]) -> bool:
     numeric = [place for place, cell in enumerate(row) if is_number(cell)]
-    if numeric:
+    if numeric and not all(re.fullmatch(r"0\d\d+", row[place]) for place in numeric):
         return not _numbers_are_headings(row, numeric, above)
     gaps = [cell for cell in row if cell and is_missing(cell) and cell.lower() not in ("x", "-")]
     return bool(above and gaps)

@@ -1,20 +1,28 @@
-"""Reads a setting's files into one tidy table."""
+"""Reads a setting's files, or a table given in code, into one tidy table."""
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.csv
 
+from cohortcast.reading import files, words
+from cohortcast.reading.columnar import is_columnar, read_columnar, sheet_of_table
+from cohortcast.reading.delimited import read_text
+from cohortcast.reading.encodings import as_utf8
+from cohortcast.reading.expected import TEXT_KEYS, expected_of
+from cohortcast.reading.keys import WIDTHS
+from cohortcast.reading.sheet import Sheet
 from cohortcast.reading.source import Source
-from cohortcast_proto.errors import InputError
-
-_TEXT = ("scenario", "region", "origin", "destination", "parent", "name", "sex")
-_WHOLE = ("draw", "year", "year_width", "age", "age_width", "duration")
+from cohortcast.reading.task import Surroundings, Task
+from cohortcast.reading.tidying import tidy
+from cohortcast.reading.workbooks import read_workbook
+from cohortcast_proto.errors import InputError, quoted
 
 
 @dataclass(frozen=True)
@@ -27,24 +35,79 @@ class Reading:
     hashes: dict[str, str] = field(default_factory=dict)
 
 
-def read_setting(setting: str, sources: Sequence[Source], folder: Path) -> Reading:
-    tables, hashes = [], {}
-    types = dict.fromkeys(_TEXT, pa.string()) | dict.fromkeys(_WHOLE, pa.int32())
+def read_setting(
+    setting: str, sources: Sequence[Source], folder: Path, around: Surroundings | None = None
+) -> Reading:
+    tables, reading = [], Reading(pa.table({}))
     for source in sources:
-        try:
-            data = (folder / source.file).read_bytes()
-        except OSError as error:
-            raise InputError(f"{setting}: {error}") from None
-        hashes[str(source.file)] = hashlib.sha256(data).hexdigest()
-        if data.startswith(b"PAR1"):
-            import pyarrow.parquet as pq
+        task = Task(setting, expected_of(setting), source, *(around or Surroundings()))
+        with _about(task, reading), ThreadPoolExecutor(1) as beside:
+            data = files.read_bytes(folder / source.file)
+            digest = beside.submit(hashlib.sha256, data)
+            tables.append(tidy(_sheet(files.unpack(data, task), task), task))
+            reading.hashes[str(source.file)] = digest.result().hexdigest()
+    keys = [[name for name in table.column_names if name not in WIDTHS] for table in tables]
+    if different := next((index for index, its in enumerate(keys) if its != keys[0]), 0):
+        raise InputError(
+            f"{setting}: {quoted(sources[0].file)} has {', '.join(keys[0])}, but"
+            f" {quoted(sources[different].file)} has {', '.join(keys[different])}. Give all the same"
+            " keys, with `set` where a file lacks one."
+        )
+    table = pa.concat_tables(tables, promote_options="default")
+    return Reading(table, reading.warnings, reading.notes, reading.hashes)
 
-            tables.append(pq.read_table(pa.BufferReader(data)))
-        else:
-            options = pyarrow.csv.ConvertOptions(column_types=types)
-            tables.append(pyarrow.csv.read_csv(pa.BufferReader(data), convert_options=options))
-    return Reading(pa.concat_tables(tables), hashes=hashes)
+
+def tidy_table(setting: str, table: pa.Table, around: Surroundings | None = None) -> Reading:
+    """A table that is tidy already is passed on as it is."""
+    task = Task(setting, expected_of(setting), Source(""), *(around or Surroundings()))
+    reading = Reading(table)
+    if _is_tidy(table, task):
+        return reading
+    with _about(task, reading):
+        table = tidy(sheet_of_table(table), task)
+    return Reading(table, reading.warnings, reading.notes)
 
 
-def tidy_table(setting: str, table: pa.Table) -> Reading:
-    return Reading(table)
+def _sheet(data: bytes, task: Task) -> Sheet:
+    if files.is_workbook(data):
+        return read_workbook(data, task)
+    return read_columnar(data) if is_columnar(data) else read_text(as_utf8(data, task), task)
+
+
+@contextlib.contextmanager
+def _about(task: Task, reading: Reading) -> Iterator[None]:
+    """Put the setting and its file before all that is said of them."""
+    prefix = f"{task.setting} ({task.source.file}): " if task.source.file else f"{task.setting}: "
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(*(prefix + fault for fault in error.faults)) from None
+    reading.warnings.extend(prefix + warning for warning in task.warnings)
+    reading.notes.extend(prefix + note for note in task.notes)
+
+
+def _is_tidy(table: pa.Table, task: Task) -> bool:
+    keys, values = (*task.expected.keys, *WIDTHS), []
+    if len(set(table.column_names)) < table.num_columns:
+        return False
+    for name, kind in zip(table.column_names, table.schema.types, strict=True):
+        if name not in keys:
+            values.append((name, kind))
+        elif name in (*TEXT_KEYS, "sex"):
+            if (kind.value_type if pa.types.is_dictionary(kind) else kind) not in (pa.string(), pa.large_string()):
+                return False
+        elif not pa.types.is_integer(kind):
+            return False
+    own = (task.expected.value,) if "origin" not in keys else ("people", "rate")
+    if len(values) != 1 or values[0][0] not in own or values[0][1] not in (pa.float64(), pa.int64()):
+        return False
+    if "sex" in table.column_names and not _labels(table["sex"]) <= {"female", "male"}:
+        return False
+    regions = _labels(table["region"]) if task.adds_up_regions and "region" in table.column_names else ()
+    return len(regions) < 2 or not any(code and code[0].isalpha() and words.is_total(code) for code in regions)
+
+
+def _labels(column: pa.ChunkedArray) -> set[str]:
+    if pa.types.is_dictionary(column.type):
+        return {label for chunk in column.chunks for label in chunk.dictionary.to_pylist()}
+    return set(column.unique().to_pylist())

@@ -8,11 +8,18 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from cohortcast.reading.expected import Expected, Kind
 from cohortcast.reading.source import Source
 from cohortcast_proto.errors import InputError
+
+
+class Surroundings(NamedTuple):
+    """What the rest of a projection says that bears on reading its tables."""
+
+    start: int = 0
+    has_tree: bool = False
 
 
 @dataclass
@@ -22,12 +29,20 @@ class Task:
     setting: str
     expected: Expected
     source: Source
+    start: int = 0
+    has_tree: bool = False
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property
     def counts_people(self) -> bool:
         return self.expected.kind is Kind.PEOPLE
+
+    @property
+    def adds_up_regions(self) -> bool:
+        """Whether a region named "Total" is the table's own sum, rather than a region of the tree."""
+        is_parts = self.expected.regions_add_up or ".share" in self.setting or "shares.pop" in self.setting
+        return is_parts or (self.counts_people and not self.has_tree)
 
     def line(self, **choices: Any) -> str:
         """The setting as a line of a projection file, with these choices added."""

@@ -54,8 +54,6 @@ def unknown_settings(where: str, given: Iterable[object], known: Collection[str]
 def _advice(name: str, known: Collection[str]) -> str:
     """In TOML a key belongs to the heading above it, so a right key is often in a wrong place."""
     near = suggestion(name.lower(), known)
-    if near.startswith("Did you mean"):
-        return near
     homes = [
         setting.removesuffix(name).rstrip(".")
         for setting in every_setting()

@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from cohortcast.reading import Reading, Source, read_setting, tidy_table
+from cohortcast.reading import Reading, Source, Surroundings, read_setting, tidy_table
 from cohortcast.result import Result, load
 from cohortcast.settings.continuation import base_from
 from cohortcast.storage.record import RECORD_NAME
@@ -30,20 +30,20 @@ def is_model_name(value: object, folder: Path) -> bool:
     )
 
 
-def read_input(setting: str, value: Any, folder: Path, start: int) -> tuple[Reading, Any]:
+def read_input(setting: str, value: Any, folder: Path, around: Surroundings) -> tuple[Reading, Any]:
     """A setting's table, and where it came from as a projection file would say it."""
     if isinstance(value, Result) or _is_result(value, folder):
         if setting != "base.population":
             raise InputError(f"{setting} is a result; only base.population can be one.")
         if isinstance(value, Result):
-            return tidy_table(setting, base_from(value, start)), {"given_as": "Result"}
-        return tidy_table(setting, base_from(load(folder / value), start)), os.fspath(value)
+            return Reading(base_from(value, around.start)), {"given_as": "Result"}
+        return Reading(base_from(load(folder / value), around.start)), os.fspath(value)
     if hasattr(value, "__arrow_c_stream__"):
-        return tidy_table(setting, _as_arrow(setting, value)), {"given_as": type(value).__name__}
+        return tidy_table(setting, _as_arrow(setting, value), around), {"given_as": type(value).__name__}
     several = isinstance(value, Sequence) and not isinstance(value, str) and len(value) > 0
     sources = [_source(setting, each, folder) for each in (value if several else [value])]
     origins = [_origin(source) for source in sources]
-    return read_setting(setting, sources, folder), origins if several else origins[0]
+    return read_setting(setting, sources, folder, around), origins if several else origins[0]
 
 
 def _is_file(path: Path) -> bool:
