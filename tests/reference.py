@@ -32,10 +32,14 @@ def rup_step(people, mx, next_mx, asfr, next_asfr, migrants, a0, next_a0, sex_ra
     deaths, after = mx * people, np.zeros_like(people)
     for age in range(2, people.shape[1] - 1):
         joined = (migrants[:, age - 1] + migrants[:, age]) / 2
-        after[:, age] = (people[:, age - 1] - deaths[:, age - 1] / 2 + joined) / (1 + next_mx[:, age] / 2)
+        after[:, age] = (people[:, age - 1] - deaths[:, age - 1] / 2 + joined) / (
+            1 + next_mx[:, age] / 2
+        )
     oldest = (people - deaths / 2)[:, -2:].sum(axis=1) + migrants[:, -2] / 2 + migrants[:, -1]
     after[:, -1] = oldest / (1 + next_mx[:, -1] / 2)
-    born = (asfr @ people[0] + next_asfr @ after[0]) / 2 * np.array([1, sex_ratio]) / (1 + sex_ratio)
+    born = (
+        (asfr @ people[0] + next_asfr @ after[0]) / 2 * np.array([1, sex_ratio]) / (1 + sex_ratio)
+    )
     infants = born - (1 - a0) * deaths[:, 0] / 2 + migrants[:, 0] / 2
     after[:, 0] = infants / (1 + (1 - next_a0) * next_mx[:, 0] / 2)
     dying = (a0 * deaths[:, 0] + next_a0 * next_mx[:, 0] * after[:, 0]) / 2
@@ -45,7 +49,9 @@ def rup_step(people, mx, next_mx, asfr, next_asfr, migrants, a0, next_a0, sex_ra
 
 def coale_demeny_a0(m0):
     """(sex,)."""
-    return np.where(m0 < 0.107, np.array([0.053, 0.045]) + np.array([2.8, 2.684]) * m0, [0.35, 0.33])
+    return np.where(
+        m0 < 0.107, np.array([0.053, 0.045]) + np.array([2.8, 2.684]) * m0, [0.35, 0.33]
+    )
 
 
 def stray(people, extra):

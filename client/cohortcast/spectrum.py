@@ -91,14 +91,21 @@ def _convert(blocks: _Blocks, title: str) -> Imported:
         values = blocks.values(tag, int(np.prod(shape)), end - start + 1)
         return values[:, 1:].T.reshape(end - start, *shape)
 
-    years, is_calendar = range(start, end), "ValidVers" in blocks and blocks.number("ValidVers") >= _CALENDAR_VERSION
+    years, is_calendar = (
+        range(start, end),
+        "ValidVers" in blocks and blocks.number("ValidVers") >= _CALENDAR_VERSION,
+    )
     base = blocks.values("BigPop", 2 * _AGES, end - start + 1)[:, 0].reshape(2, _AGES)
     survival = by_step("SurvRate", 2, _AGES + 1)
     files = {
         "population.csv": _csv("population", base, sex=_SEXES, age=range(_AGES)),
         "tfr.csv": _csv("tfr", by_step("TFR", 1), year=years),
-        "fertility_pattern.csv": _csv("share", by_step("ASFR", 7), year=years, age=range(15, 50, 5)),
-        "sex_ratio_at_birth.csv": _csv("sex_ratio_at_birth", by_step("SexBirthRatio", 1) / 100, year=years),
+        "fertility_pattern.csv": _csv(
+            "share", by_step("ASFR", 7), year=years, age=range(15, 50, 5)
+        ),
+        "sex_ratio_at_birth.csv": _csv(
+            "sex_ratio_at_birth", by_step("SexBirthRatio", 1) / 100, year=years
+        ),
         "survival.csv": _csv("survival", survival, year=years, sex=_SEXES, age=range(_AGES + 1)),
     }
     shares = by_step("MigrAgeDist", 2, 17)
@@ -118,12 +125,18 @@ def _convert(blocks: _Blocks, title: str) -> Imported:
 
 def _csv(name: str, values: Numbers, **keys: range | tuple[str, ...]) -> str:
     labels = np.array(np.meshgrid(*(np.array(its, object) for its in keys.values()), indexing="ij"))
-    rows = zip(*labels.reshape(len(keys), -1), (f"{value:.12g}" for value in values.ravel()), strict=True)
+    rows = zip(
+        *labels.reshape(len(keys), -1), (f"{value:.12g}" for value in values.ravel()), strict=True
+    )
     return "".join(",".join(map(str, row)) + "\n" for row in [(*keys, name), *rows])
 
 
 def _projection(title: str, start: int, end: int, is_calendar: bool, has_migrants: object) -> str:
-    timing = 'convention = "un-2024"\nreference_day = "12-31"' if is_calendar else 'convention = "spectrum-midyear"'
+    timing = (
+        'convention = "un-2024"\nreference_day = "12-31"'
+        if is_calendar
+        else 'convention = "spectrum-midyear"'
+    )
     migration = '\n[migration]\nnet = "migrants.csv"\n' if has_migrants else ""
     return f"""# Imported from Spectrum. A year's rates drive the step that starts in it.
 format = 1

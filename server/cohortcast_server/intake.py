@@ -24,7 +24,19 @@ _TEXT = {pa.string().id, pa.large_string().id}
 # Nested, run-length and view types can make a few bytes stand for gigabytes.
 _FLAT = _TEXT | {
     pa.type_for_alias(name).id
-    for name in ["null", "float32", "float64", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"]
+    for name in [
+        "null",
+        "float32",
+        "float64",
+        "int8",
+        "int16",
+        "int32",
+        "int64",
+        "uint8",
+        "uint16",
+        "uint32",
+        "uint64",
+    ]
 }
 
 

@@ -21,11 +21,20 @@ class Case:
     def random(cls, seed, regions=2, years=6, ages=81, migrants=20):
         random, shape = np.random.default_rng(seed), (regions, years + 1, 2, ages)
         mx = (0.001 + 5e-5 * np.exp(0.09 * np.arange(ages))) * random.uniform(0.5, 1.5, shape)
-        mx[..., 0], mx[..., -1] = random.uniform(0.01, 0.15, shape[:3]), random.uniform(0.15, 0.3, shape[:3])
+        mx[..., 0], mx[..., -1] = (
+            random.uniform(0.01, 0.15, shape[:3]),
+            random.uniform(0.15, 0.3, shape[:3]),
+        )
         asfr = np.zeros((regions, years + 1, ages))
         asfr[..., 15:50] = random.uniform(0, 0.15, (regions, years + 1, 35))
         survival = random.uniform(0.9, 1, (*shape[:3], ages + 1))
-        return cls(random.uniform(500, 2000, (regions, 2, ages)), mx, survival, asfr, random.normal(0, migrants, shape))
+        return cls(
+            random.uniform(500, 2000, (regions, 2, ages)),
+            mx,
+            survival,
+            asfr,
+            random.normal(0, migrants, shape),
+        )
 
     def settings(self, mortality="survival", **more):
         regions, years, _, ages = self.mx.shape
@@ -34,7 +43,11 @@ class Case:
         return {
             "start": 2000,
             "end": 1999 + years,
-            "base": {"population": tidy("population", self.base, region=keys["region"], sex=SEXES, age=range(ages))},
+            "base": {
+                "population": tidy(
+                    "population", self.base, region=keys["region"], sex=SEXES, age=range(ages)
+                )
+            },
             "fertility": {"asfr": tidy("asfr", self.asfr[..., 15:50], **keys, age=range(15, 50))},
             "mortality": {
                 mortality: tidy(mortality, rates, **keys, sex=SEXES, age=range(rates.shape[-1])),

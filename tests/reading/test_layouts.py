@@ -18,10 +18,50 @@ from cohortcast.reading import read_setting, tidy_table
 REGIONS, SEXES, AGES = ("01001", "Doña Ana"), ("female", "male"), range(0, 90, 5)
 LANGUAGES = [
     ("Region", "Sex", "Age group", "Population", "Female", "Male", "Total", "{}-{}", "{}+"),
-    ("Région", "Sexe", "Âge", "Effectif", "Femmes", "Hommes", "Ensemble", "{} à {} ans", "{} ans ou plus"),
-    ("Provincia", "Sexo", "Edad", "Población", "Mujeres", "Hombres", "Total", "De {} a {} años", "{} y más"),
-    ("Município", "Sexo", "Idade", "Pessoas", "Mulheres", "Homens", "Total", "{} a {} anos", "{} anos ou mais"),
-    ("Kreis", "Geschlecht", "Alter", "Einwohner", "weiblich", "männlich", "Insgesamt", "{}-{}", "{} Jahre und mehr"),
+    (
+        "Région",
+        "Sexe",
+        "Âge",
+        "Effectif",
+        "Femmes",
+        "Hommes",
+        "Ensemble",
+        "{} à {} ans",
+        "{} ans ou plus",
+    ),
+    (
+        "Provincia",
+        "Sexo",
+        "Edad",
+        "Población",
+        "Mujeres",
+        "Hombres",
+        "Total",
+        "De {} a {} años",
+        "{} y más",
+    ),
+    (
+        "Município",
+        "Sexo",
+        "Idade",
+        "Pessoas",
+        "Mulheres",
+        "Homens",
+        "Total",
+        "{} a {} anos",
+        "{} anos ou mais",
+    ),
+    (
+        "Kreis",
+        "Geschlecht",
+        "Alter",
+        "Einwohner",
+        "weiblich",
+        "männlich",
+        "Insgesamt",
+        "{}-{}",
+        "{} Jahre und mehr",
+    ),
 ]
 LAYOUTS = ("long", "sexes across", "ages across", "cells across", "two-row header", "merged cells")
 
@@ -44,15 +84,31 @@ def rows_of(people, layout, language):
         return [[region, sex, age, value], *rows]
     if layout == "sexes across":
         pairs = {(r, a): [people[r, s, a] for s in SEXES] for r in REGIONS for a in AGES}
-        return [[region, age, female, male, total], *([r, label[a], *n, sum(n)] for (r, a), n in pairs.items())]
+        return [
+            [region, age, female, male, total],
+            *([r, label[a], *n, sum(n)] for (r, a), n in pairs.items()),
+        ]
     if layout == "ages across":
         lines = {(r, s): [people[r, s, a] for a in AGES] for r in REGIONS for s in SEXES}
-        return [[region, sex, total, *label.values()], *([r, word[s], sum(n), *n] for (r, s), n in lines.items())]
+        return [
+            [region, sex, total, *label.values()],
+            *([r, word[s], sum(n), *n] for (r, s), n in lines.items()),
+        ]
     if layout == "cells across":
-        names = [f"{s[0].upper()}_{a:02}" + ("plus" if a == AGES[-1] else f"_{a + 4:02}") for s in SEXES for a in AGES]
-        return [[region, *names], *([r, *(people[r, s, a] for s in SEXES for a in AGES)] for r in REGIONS)]
+        names = [
+            f"{s[0].upper()}_{a:02}" + ("plus" if a == AGES[-1] else f"_{a + 4:02}")
+            for s in SEXES
+            for a in AGES
+        ]
+        return [
+            [region, *names],
+            *([r, *(people[r, s, a] for s in SEXES for a in AGES)] for r in REGIONS),
+        ]
     header = [["", REGIONS[0], "", REGIONS[1], ""], [age, female, male, female, male]]
-    return [*header, *([label[a], *(people[r, s, a] for r in REGIONS for s in SEXES)] for a in AGES)]
+    return [
+        *header,
+        *([label[a], *(people[r, s, a] for r in REGIONS for s in SEXES)] for a in AGES),
+    ]
 
 
 def saved(rows, chance):
@@ -64,7 +120,9 @@ def saved(rows, chance):
             book.active.append(row)
         book.save(file)
         return file.getvalue()
-    separator, thousands = chance.choice([(",", ""), (",", ","), (";", "."), (";", " "), ("\t", ""), ("|", "")])
+    separator, thousands = chance.choice(
+        [(",", ""), (",", ","), (";", "."), (";", " "), ("\t", ""), ("|", "")]
+    )
 
     def written(cell):
         text = f"{cell:,}".replace(",", thousands) if isinstance(cell, int) else cell
@@ -81,7 +139,9 @@ def read(folder, data, setting="base.population", **choices):
 
 
 def cells(table, keys=("region", "sex", "age")):
-    return {tuple(row[key] for key in keys): row[table.column_names[-1]] for row in table.to_pylist()}
+    return {
+        tuple(row[key] for key in keys): row[table.column_names[-1]] for row in table.to_pylist()
+    }
 
 
 @pytest.mark.parametrize("seed", range(90))
@@ -99,7 +159,11 @@ def test_columnar_tables_may_be_wide_too(write, tmp_path):
     table = pa.table(dict(zip(header, zip(*rows, strict=True), strict=True)))
     if write:
         write(table, tmp_path / "table")
-    reading = read(tmp_path, (tmp_path / "table").read_bytes()) if write else tidy_table("base.population", table)
+    reading = (
+        read(tmp_path, (tmp_path / "table").read_bytes())
+        if write
+        else tidy_table("base.population", table)
+    )
     assert cells(reading.table) == census(0)
 
 
@@ -113,7 +177,9 @@ def test_damage_gives_a_result_or_our_own_error(tmp_path):
             continue
         for _ in range(chance.choice([1, 3, 20])):
             at = chance.randrange(len(data) + 1)
-            data[at : at + chance.choice([0, 1, 1, 9, 400])] = chance.choice([b"", b",", b'"', b"\n", b"7", b"-", b"\0", b"\xff"])
+            data[at : at + chance.choice([0, 1, 1, 9, 400])] = chance.choice(
+                [b"", b",", b'"', b"\n", b"7", b"-", b"\0", b"\xff"]
+            )
         try:
             read(tmp_path, bytes(data))
             outcomes.add("read")

@@ -23,7 +23,9 @@ CHOICES = {
     ],
     "wpp2019_popF.txt": [{"where": COUNTRIES, "scale": 1000, "set": {"sex": "female"}}],
     "wpp2019_popM.txt": [{"where": COUNTRIES, "scale": 1000, "set": {"sex": "male"}}],
-    "eurostat_demo_r_pjangrp3_AL_AT_BE.tsv": [{"where": {"year": 2021, "geo": {"matches": ".{5}"}}}],
+    "eurostat_demo_r_pjangrp3_AL_AT_BE.tsv": [
+        {"where": {"year": 2021, "geo": {"matches": ".{5}"}}}
+    ],
     "hmd_ontario_Population.txt": [{"where": {"Year": 2020}}],
     "ons_mye22final_MYE2.xlsx": [
         {"sheet": f"MYE2 - {sex}", "where": DISTRICTS} for sex in ("Females", "Males")
@@ -49,7 +51,9 @@ def test_a_published_file_gives_its_totals(name):
     assert len(regions) == int(expected["regions"])
     if not name.startswith("wpp"):
         rates = {"fertility": {"tfr": 2}, "mortality": {"e0": 70}, "output": {"tables": ["totals"]}}
-        result = cohortcast.run({"start": 2020, "end": 2021, "base": {"population": table}, **rates})
+        result = cohortcast.run(
+            {"start": 2020, "end": 2021, "base": {"population": table}, **rates}
+        )
         at_start = result["totals"].filter(pc.field("year") == 2020)["population"]
         assert pc.sum(at_start).as_py() == pytest.approx(pc.sum(table["population"]).as_py())
 
@@ -64,7 +68,11 @@ def test_a_published_file_gives_its_totals(name):
             {"sheet": "ESTIMATES", "scale": 1000, "where": {"year": 2015}},
             "no split by sex",
         ),
-        ("WPP2015_POP_F15_1_ANNUAL_POPULATION_BY_AGE_BOTH_SEXES.XLS", {"sheet": "ESTIMATES"}, "scale = 1000"),
+        (
+            "WPP2015_POP_F15_1_ANNUAL_POPULATION_BY_AGE_BOTH_SEXES.XLS",
+            {"sheet": "ESTIMATES"},
+            "scale = 1000",
+        ),
         ("census_cc-est2019-agesex-35.csv", {}, "(?s)years are codes.*where = { YEAR = 12 }"),
         ("hmd_ontario_Population.txt", {}, "(?s)none is start.*where = { year = "),
         ("ons_mye22final_MYE2.xlsx", {}, "MYE2 - Females"),
@@ -81,7 +89,9 @@ def test_what_a_file_leaves_open_is_asked_for(name, choices, message):
 
 def test_published_rates():
     choices = {"sheet": "ESTIMATES", "scale": 0.001, "where": {"Period": "2010-2015"}}
-    asfr = read("WPP2015_FERT_F07_AGE_SPECIFIC_FERTILITY.XLS", choices, setting="fertility.asfr").table
+    asfr = read(
+        "WPP2015_FERT_F07_AGE_SPECIFIC_FERTILITY.XLS", choices, setting="fertility.asfr"
+    ).table
     assert 5 * pc.sum(asfr["asfr"]).as_py() == pytest.approx(5.450, abs=5e-4)
     assert set(asfr["year_width"].to_pylist()) == {5}
     mx = read("hmd_ontario_Mx_1x1.txt", {"where": {"Year": 2019}}, setting="mortality.mx").table
@@ -90,12 +100,16 @@ def test_published_rates():
 
 
 def test_an_imported_spectrum_file_gives_spectrums_own_result(tmp_path):
-    for name, text in import_spectrum(outside("data/real_files/spectrum_botswana.PJNZ")).files.items():
+    for name, text in import_spectrum(
+        outside("data/real_files/spectrum_botswana.PJNZ")
+    ).files.items():
         (tmp_path / name).write_text(text)
     with (tmp_path / "projection.toml").open("a") as file:
         file.write('\n[output]\nages = "single"\n')
     ours = cohortcast.run(tmp_path)["population"].to_pandas().astype({"sex": str})
-    theirs = pa.csv.read_csv(outside("data/botswana/spectrum_no_migration_1971_1975.csv")).to_pandas()
+    theirs = pa.csv.read_csv(
+        outside("data/botswana/spectrum_no_migration_1971_1975.csv")
+    ).to_pandas()
     both = ours.merge(theirs, on=["year", "sex", "age"])
     assert len(both) == len(theirs) > 800
     assert both.population_x.to_numpy() == pytest.approx(both.population_y.to_numpy(), rel=1e-5)

@@ -48,7 +48,20 @@ _UP_TO = re.compile(rf"(?:<=|le|bis|hasta|ate) (\d+)|(\d+) (?:{_AND}) (?:{_UNDER
 _FROM = re.compile(rf"(\d+) (?:- )?(?:(?:{_AND}) )?(?:\+|-|p|{_OVER})|(?:>=|ge|ab) (\d+)")
 _ABOVE = re.compile(rf"(?:>|\+|{_OVER}) (\d+)")
 
-_MONTHS = ["jan ene", "feb fev", "mar mrz", "apr avr abr", "may mai", "jun juin", "jul juil", "aug aou ago", "sep set", "oct okt out", "nov", "dec dez dic"]
+_MONTHS = [
+    "jan ene",
+    "feb fev",
+    "mar mrz",
+    "apr avr abr",
+    "may mai",
+    "jun juin",
+    "jul juil",
+    "aug aou ago",
+    "sep set",
+    "oct okt out",
+    "nov",
+    "dec dez dic",
+]
 _DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T]00:00(?::00)?)?")
 _GROUPS_THAT_BECOME_DATES = ([1, 4], [5, 9], [10, 14])
 

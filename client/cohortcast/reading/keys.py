@@ -71,7 +71,9 @@ def find_keys(sheet: Sheet, task: Task, allowed: Sequence[str]) -> KeyColumns:
     for key in allowed:
         if key in named and key not in found.sources:
             ranked = sorted(named[key], key=operator.itemgetter(0))
-            found.add(key, _region_column(ranked, sheet, named) if key == "region" else [ranked[0][1]])
+            found.add(
+                key, _region_column(ranked, sheet, named) if key == "region" else [ranked[0][1]]
+            )
     for column in sheet.columns:
         if column not in (*found.used, *values) and (key := _key_by_content(column, found, task)):
             found.add(key, [column])
@@ -101,7 +103,9 @@ def _key_by_content(column: Column, found: KeyColumns, task: Task) -> str | None
         return None
     free = [key for key in task.expected.keys if key not in found.sources]
     rows = np.bincount(column.text.codes, minlength=len(column.text.labels))
-    filled = [(label, n) for label, n in zip(column.text.labels[:2000], rows, strict=False) if label]
+    filled = [
+        (label, n) for label, n in zip(column.text.labels[:2000], rows, strict=False) if label
+    ]
     labels, total = [label for label, _ in filled], sum(n for _, n in filled)
     are_numbers = 2 * sum(n for label, n in filled if is_number(label)) > total
     is_prose = total and min(map(len, labels)) > _LONGEST_KEY
@@ -109,8 +113,16 @@ def _key_by_content(column: Column, found: KeyColumns, task: Task) -> str | None
         return None
     for key in ("sex", "year", "age"):
         senses = zip(meanings(key, labels), filled, strict=True)
-        read = sum(n for sense, (_, n) in senses if isinstance(sense, str | tuple) and not isinstance(sense, Unreadable))
-        if key in free and read > 0.6 * total and not (key == "age" and are_numbers and len(labels) > 131):
+        read = sum(
+            n
+            for sense, (_, n) in senses
+            if isinstance(sense, str | tuple) and not isinstance(sense, Unreadable)
+        )
+        if (
+            key in free
+            and read > 0.6 * total
+            and not (key == "age" and are_numbers and len(labels) > 131)
+        ):
             return key
     place = next((key for key in ("region", "origin") if key in free), None)
     return place if not any(column.heading) and not are_numbers else None

@@ -20,7 +20,9 @@ from cohortcast_proto.errors import InputError, quoted
 _LONGEST_SLIP = 20
 
 
-def melt(sheet: Sheet, keys: KeyColumns, values: list[ValueColumn], task: Task) -> tuple[Long, Mask]:
+def melt(
+    sheet: Sheet, keys: KeyColumns, values: list[ValueColumn], task: Task
+) -> tuple[Long, Mask]:
     """Also returns which rows of the sheet were used."""
     cells = dict(keys.cells)
     rows = _rows_of_data(sheet, cells, values)
@@ -44,7 +46,9 @@ def melt(sheet: Sheet, keys: KeyColumns, values: list[ValueColumn], task: Task) 
         cells = {key: its.take(rows) for key, its in cells.items()}
     values, numbers = _without_repeats(values, _numbers(sheet, values, rows, cells, task))
     if len(values) > 1:
-        cells = {key: Coded(np.tile(its.codes, len(values)), its.labels) for key, its in cells.items()}
+        cells = {
+            key: Coded(np.tile(its.codes, len(values)), its.labels) for key, its in cells.items()
+        }
     for key in values[0].labels:
         headings = Coded.of([value.labels[key] for value in values])
         cells[key] = Coded(headings.codes.repeat(len(numbers[0])), headings.labels)
@@ -63,12 +67,16 @@ def _rows_of_data(sheet: Sheet, cells: dict[str, Coded], values: list[ValueColum
         else:
             has_value |= column.text.where(bool)
             is_prose |= column.text.where(lambda label: len(label) > _LONGEST_SLIP)
-            has_digit |= column.text.where(lambda label: label[:1] in "0123456789+-.(\u2212" and label)
+            has_digit |= column.text.where(
+                lambda label: label[:1] in "0123456789+-.(\u2212" and label
+            )
     has_keys = np.full(sheet.rows, bool(cells))
     for key, its in cells.items():
         if not key.endswith("_width"):
             senses = dict(zip(its.labels, meanings(key, its.labels), strict=True))
-            has_keys &= its.where(lambda label, senses=senses: not isinstance(senses[label], Unreadable))  # type: ignore[misc]
+            has_keys &= its.where(
+                lambda label, senses=senses: not isinstance(senses[label], Unreadable)
+            )  # type: ignore[misc]
     # With a region as the only key, a note looks like a region whose values are all blank.
     is_telling = bool(cells.keys() - {"region", "scenario", "origin", "destination"})
     lacks_value = has_keys & (has_value | is_telling) & ~is_prose
@@ -85,7 +93,11 @@ def _sex_of_sections(sheet: Sheet, rows: Mask) -> dict[str, Coded]:
         if len({sex_of(column.text[row]) for row in np.flatnonzero(titles)} - {None}) == 2:
             latest = np.maximum.accumulate(np.where(titles, np.arange(sheet.rows), -1))
             labels = [*column.text.labels, "total"]
-            return {"sex": Coded(np.where(latest < 0, len(labels) - 1, column.text.codes[latest]), labels)}
+            return {
+                "sex": Coded(
+                    np.where(latest < 0, len(labels) - 1, column.text.codes[latest]), labels
+                )
+            }
     return {}
 
 
@@ -141,7 +153,11 @@ def _without_repeats(
     for place, sense in enumerate(zip(*senses, strict=True) if senses else [()]):
         earlier = first.setdefault(sense, place)
         is_total = any(isinstance(part, Special) for part in sense)
-        if earlier != place and not is_total and not np.array_equal(numbers[earlier], numbers[place], True):
+        if (
+            earlier != place
+            and not is_total
+            and not np.array_equal(numbers[earlier], numbers[place], True)
+        ):
             names = (quoted(values[index].column.name) for index in (earlier, place))
             raise InputError(
                 f"the columns {' and '.join(names)} stand for the same cells, but differ. Remove"

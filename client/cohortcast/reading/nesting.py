@@ -41,7 +41,10 @@ def refuse_nested_regions(table: Long, task: Task) -> None:
 
 def _by_code(codes: Sequence[str]) -> Iterator[tuple[int, list[int]]]:
     """Each code with the codes that extend it most directly."""
-    place, children = {code: index for index, code in enumerate(codes)}, collections.defaultdict(list)
+    place, children = (
+        {code: index for index, code in enumerate(codes)},
+        collections.defaultdict(list),
+    )
     for index, code in enumerate(codes):
         stems = (code[:length] for length in range(len(code) - 1, 0, -1))
         if stem := next((stem for stem in stems if stem in place), None):
@@ -58,7 +61,9 @@ def _by_position(totals: Numbers) -> Iterator[tuple[int, list[int]]]:
         sizes = totals[order]
         running = np.cumsum(sizes)
         last = np.searchsorted(running, running + sizes * (1 - _ROUNDING)).clip(max=len(sizes) - 1)
-        fits = (np.abs(running[last] - running - sizes) <= _ROUNDING * sizes) & (last > everyone + 1)
+        fits = (np.abs(running[last] - running - sizes) <= _ROUNDING * sizes) & (
+            last > everyone + 1
+        )
         for whole in np.flatnonzero(fits):
             yield int(order[whole]), order[whole + 1 : last[whole] + 1].tolist()
 

@@ -94,17 +94,28 @@ def _is_tidy(table: pa.Table, task: Task) -> bool:
         if name not in keys:
             values.append((name, kind))
         elif name in (*TEXT_KEYS, "sex"):
-            if (kind.value_type if pa.types.is_dictionary(kind) else kind) not in (pa.string(), pa.large_string()):
+            if (kind.value_type if pa.types.is_dictionary(kind) else kind) not in (
+                pa.string(),
+                pa.large_string(),
+            ):
                 return False
         elif not pa.types.is_integer(kind):
             return False
     own = (task.expected.value,) if "origin" not in keys else ("people", "rate")
-    if len(values) != 1 or values[0][0] not in own or values[0][1] not in (pa.float64(), pa.int64()):
+    if (
+        len(values) != 1
+        or values[0][0] not in own
+        or values[0][1] not in (pa.float64(), pa.int64())
+    ):
         return False
     if "sex" in table.column_names and not _labels(table["sex"]) <= {"female", "male"}:
         return False
-    regions = _labels(table["region"]) if task.adds_up_regions and "region" in table.column_names else ()
-    return len(regions) < 2 or not any(code and code[0].isalpha() and words.is_total(code) for code in regions)
+    regions = (
+        _labels(table["region"]) if task.adds_up_regions and "region" in table.column_names else ()
+    )
+    return len(regions) < 2 or not any(
+        code and code[0].isalpha() and words.is_total(code) for code in regions
+    )
 
 
 def _labels(column: pa.ChunkedArray) -> set[str]:

@@ -26,7 +26,9 @@ def selected(name: str, cells: Coded, wanted: Any, key: str | None) -> Mask:
     return keep
 
 
-def _test(name: str, wanted: Any, key: str | None, meant: Mapping[str, Any]) -> Callable[[str], bool]:
+def _test(
+    name: str, wanted: Any, key: str | None, meant: Mapping[str, Any]
+) -> Callable[[str], bool]:
     if not isinstance(wanted, Mapping):
         texts = [as_text(one) for one in (wanted if isinstance(wanted, list | tuple) else [wanted])]
         forms = {_form(text) for text in texts}
@@ -60,4 +62,8 @@ def _test(name: str, wanted: Any, key: str | None, meant: Mapping[str, Any]) -> 
 
 def _form(label: str) -> float | str:
     """The form in which labels are compared: "012" is 12, and letter case does not count."""
-    return float(label) if re.fullmatch(r"-?\d{1,15}(\.\d+)?", label) else words.tidied(label).casefold()
+    return (
+        float(label)
+        if re.fullmatch(r"-?\d{1,15}(\.\d+)?", label)
+        else words.tidied(label).casefold()
+    )

@@ -41,7 +41,9 @@ class Task:
     @property
     def adds_up_regions(self) -> bool:
         """Whether a region named "Total" is the table's own sum, rather than a region of the tree."""
-        is_parts = self.expected.regions_add_up or ".share" in self.setting or "shares.pop" in self.setting
+        is_parts = (
+            self.expected.regions_add_up or ".share" in self.setting or "shares.pop" in self.setting
+        )
         return is_parts or (self.counts_people and not self.has_tree)
 
     def line(self, **choices: Any) -> str:

@@ -39,7 +39,9 @@ def tidy(sheet: Sheet, task: Task) -> pa.Table:
     if task.setting == "base.population":
         _keep_one_year(table, task)
     if unused:
-        _refuse_repeats(table, [c for c in unused if len(values) == 1 or not c.is_numeric], rows, keys, task)
+        _refuse_repeats(
+            table, [c for c in unused if len(values) == 1 or not c.is_numeric], rows, keys, task
+        )
     keep_cells_only(table, task)
     _require_keys(table, task)
     if task.expected.regions_add_up and task.setting != "base.held_out":
@@ -47,7 +49,9 @@ def tidy(sheet: Sheet, task: Task) -> pa.Table:
         if not task.has_tree:
             refuse_nested_regions(table, task)
     if unused and any(any(column.heading) for column in unused):
-        task.notes.append(f"the columns {listed(c.name for c in unused if any(c.heading))} are not used.")
+        task.notes.append(
+            f"the columns {listed(c.name for c in unused if any(c.heading))} are not used."
+        )
     return _as_arrow(table, value_name(values, task))
 
 
@@ -69,12 +73,16 @@ def _keep_one_year(table: Long, task: Task) -> None:
     table.keep(years.where(Span(task.start).__eq__))
 
 
-def _refuse_repeats(table: Long, unused: list[Column], rows: Mask, keys: KeyColumns, task: Task) -> None:
+def _refuse_repeats(
+    table: Long, unused: list[Column], rows: Mask, keys: KeyColumns, task: Task
+) -> None:
     """The server finds repeated cells too, but cannot see the column that tells them apart."""
     groups, count = table.groups()
     if count == len(groups):
         return
-    varying = {c: labels for c in unused if 1 < len(labels := c.text.take(rows).labels) < rows.sum()}
+    varying = {
+        c: labels for c in unused if 1 < len(labels := c.text.take(rows).labels) < rows.sum()
+    }
     if not varying:
         return
     column = min(varying, key=lambda column: len(varying[column]))
@@ -138,7 +146,9 @@ def _of_texts(sheet: Sheet, task: Task) -> pa.Table:
     filled = sum(cells.where(bool).astype(int) for cells in keys.cells.values())
     # A row with a region alone is a note, unless it is the top of a tree.
     parents = set(keys.cells[own].labels) - {""}
-    is_note = keys.cells["region"].where(lambda label: not label or (label not in parents and " " in label))
+    is_note = keys.cells["region"].where(
+        lambda label: not label or (label not in parents and " " in label)
+    )
     rows = np.asarray((filled > 1) | ~is_note)
     for name, wanted in task.source.where.items():
         rows &= selected(name, sheet.column(name).text, wanted, None)
@@ -146,4 +156,6 @@ def _of_texts(sheet: Sheet, task: Task) -> pa.Table:
     if own != "parent":
         cells[own] = cells[own].map(str.casefold)
         cells.pop("name", None)
-    return pa.table({k: (c.map(unguard) if sheet.is_text else c).to_text() for k, c in cells.items()})
+    return pa.table(
+        {k: (c.map(unguard) if sheet.is_text else c).to_text() for k, c in cells.items()}
+    )

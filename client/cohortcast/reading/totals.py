@@ -52,7 +52,9 @@ def _tile_ages(table: Long, has_gaps: bool, task: Task) -> None:
         return
     gaps = np.bincount(cells.codes, np.isnan(table.values), len(cells.labels)) if has_gaps else None
     rows = np.bincount(cells.codes, minlength=len(cells.labels))
-    lacking = dict(zip(cells.labels, rows.max() - rows + (0 if gaps is None else gaps), strict=True))
+    lacking = dict(
+        zip(cells.labels, rows.max() - rows + (0 if gaps is None else gaps), strict=True)
+    )
     # For each age at which a run of groups can end: its gaps, minus its length, and its groups.
     best: dict[int, tuple[float, int, list[Span]]] = {spans[0].start: (0, 0, [])}
     for span in spans:
@@ -103,10 +105,14 @@ def _share_out_unknowns(table: Long, key: str, task: Task) -> None:
     values = np.nan_to_num(table.values)
     if task.counts_people and values[is_unknown].any():
         groups, count = table.groups([key])
-        unknown, known = (np.bincount(groups, values * rows, count) for rows in (is_unknown, ~is_unknown))
+        unknown, known = (
+            np.bincount(groups, values * rows, count) for rows in (is_unknown, ~is_unknown)
+        )
         if (stranded := (unknown != 0) & (known == 0)).any():
             place = table.place(stranded[groups].argmax(), [key])
-            raise InputError(f"everyone's {key} is unknown at {place}, so they cannot be shared out.")
+            raise InputError(
+                f"everyone's {key} is unknown at {place}, so they cannot be shared out."
+            )
         table.values = table.values * (1 + unknown / np.where(known != 0, known, 1))[groups]
         task.warnings.append(
             f"{unknown.sum():,.0f} people of unknown {key} are shared out in proportion to the rest."

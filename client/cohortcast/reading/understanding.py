@@ -16,25 +16,33 @@ from cohortcast.reading.task import Task
 from cohortcast.reading.workbooks import sex_in_name
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 
-_THOUSANDS = re.compile(r"thousands?\b|\bths\b|milliers|\bmiles\b|milhares|tausend|['(]000|in 1[ ,.]?000\b")
+_THOUSANDS = re.compile(
+    r"thousands?\b|\bths\b|milliers|\bmiles\b|milhares|tausend|['(]000|in 1[ ,.]?000\b"
+)
 _PER_1000 = re.compile(r"(per|pour|por|je|pro) (1[ ,.]?000(?![ ,.]?\d)|thousand|mille|mil\b)|‰")
 _EXAMPLES = {"sex": "female", "age": "0-4", "year": 2020}
 # The US Census Bureau's AGEGRP: 0 is all ages, then five-year groups up to 85 and over.
-_CENSUS_AGES = {"0": "total", "18": "85+"} | {str(n): f"{5 * n - 5}-{5 * n - 1}" for n in range(1, 18)}
+_CENSUS_AGES = {"0": "total", "18": "85+"} | {
+    str(n): f"{5 * n - 5}-{5 * n - 1}" for n in range(1, 18)
+}
 
 
 def understand(table: Long, sheet: Sheet, keys: KeyColumns, task: Task) -> None:
     """Replace every label by its meaning, and add the keys that hold for the whole file."""
     for name in ("set", "labels"):
         for key in getattr(task.source, name):
-            if key not in (allowed := (*task.expected.keys, *WIDTHS, *["value"] * (name == "labels"))):
+            if key not in (
+                allowed := (*task.expected.keys, *WIDTHS, *["value"] * (name == "labels"))
+            ):
                 raise InputError(f"`{name}` has {quoted(key)}. {suggestion(str(key), allowed)}")
     constants = {key: as_text(label) for key, label in task.source.set.items()}
     if "sex" in task.expected.keys and "sex" not in table.keys and (sex := sex_in_name(sheet.name)):
         constants.setdefault("sex", sex)
     for key, label in constants.items():
         if key in table.keys and len(table.keys[key].labels) > 1:
-            raise InputError(f"it has several labels of {key}, so `set` cannot give it one. Use `where`.")
+            raise InputError(
+                f"it has several labels of {key}, so `set` cannot give it one. Use `where`."
+            )
         table.keys[key] = Coded.constant(label, len(table.values))
     for key in list(table.keys):
         cells = table.keys[key].map(unguard) if sheet.is_text else table.keys[key]
@@ -55,7 +63,9 @@ def _give_meanings(table: Long, key: str, cells: Coded, keys: KeyColumns, task: 
         return
     senses = dict(zip(cells.labels, meanings(key, cells.labels), strict=True))
     if key == "region" and len(senses) > 1 and task.adds_up_regions:
-        senses |= {label: Special.TOTAL for label in senses if words.is_total(label) and len(label) > 2}
+        senses |= {
+            label: Special.TOTAL for label in senses if words.is_total(label) and len(label) > 2
+        }
     strange = [label for label, sense in senses.items() if isinstance(sense, Unreadable)]
     column = keys.sources[key][0].reference if keys.sources.get(key) else key
     if key == "year" and len(strange) == len(senses) == 1 and task.source.where:
@@ -101,7 +111,9 @@ def _scale(table: Long, sheet: Sheet, task: Task) -> None:
         table.values = table.values * task.source.scale
         return
     said = [sheet.title, *(column.name for column in sheet.columns)]
-    units = [c for c in sheet.columns if words.squeezed(c.name) in ("unit", "units", "scalarfactor")]
+    units = [
+        c for c in sheet.columns if words.squeezed(c.name) in ("unit", "units", "scalarfactor")
+    ]
     said += [column.text[0] for column in units if len(column.text.labels) <= 2]
     pattern, scale = (_THOUSANDS, 1000) if task.counts_people else (_PER_1000, 0.001)
     found = pattern.search(" ".join(said).casefold())
@@ -112,7 +124,11 @@ def _scale(table: Long, sheet: Sheet, task: Task) -> None:
             scale=scale,
         )
     sample = table.values[:2000]
-    if task.expected.regions_add_up and (sample.round(3) == sample).all() and (sample.round(2) != sample).mean() > 0.6:
+    if (
+        task.expected.regions_add_up
+        and (sample.round(3) == sample).all()
+        and (sample.round(2) != sample).mean() > 0.6
+    ):
         task.warnings.append(
             "its counts have three decimals, as thousands do. If they are thousands, add"
             " scale = 1000; if not, scale = 1 ends this warning."

@@ -37,7 +37,9 @@ def find_values(sheet: Sheet, keys: KeyColumns, task: Task) -> list[ValueColumn]
     if "origin" in keys.cells and "destination" not in keys.cells and numeric:
         return _as_chosen(numeric, keys, task)
     if not numeric:
-        raise InputError(f"none of its columns, {listed(c.name for c in sheet.columns)}, holds values.")
+        raise InputError(
+            f"none of its columns, {listed(c.name for c in sheet.columns)}, holds values."
+        )
     if len(numeric) > 1:
         raise task.ask(
             f"its values could be in any of {listed(column.name for column in numeric)}. Choose one;"
@@ -76,7 +78,11 @@ def _holds_numbers(column: Column) -> bool:
         return bool(column.cells.null_count < len(column.cells))  # type: ignore[union-attr]
     sample = [label for label in column.text.labels[:50] if label]
     given = [label for label in sample if not is_missing(label)]
-    return bool(sample) and 2 * sum(map(is_number, given)) >= len(given) and (bool(given) or any(column.heading))
+    return (
+        bool(sample)
+        and 2 * sum(map(is_number, given)) >= len(given)
+        and (bool(given) or any(column.heading))
+    )
 
 
 def _free_keys(keys: KeyColumns, task: Task) -> list[str]:
@@ -91,8 +97,12 @@ def _read_headings(columns: Sequence[Column], keys: KeyColumns, task: Task) -> l
     for depth, texts in enumerate(levels):
         headings, is_upper = read_header_row(texts, names), depth < len(levels) - 1
         if is_upper and len(set(filter(None, texts))) == 1:
-            headings = [Heading({k: v for k, v in h.labels.items() if k == "sex"}) for h in headings]
-        elif is_upper and "region" in _free_keys(keys, task) and not any(h.labels for h in headings):
+            headings = [
+                Heading({k: v for k, v in h.labels.items() if k == "sex"}) for h in headings
+            ]
+        elif (
+            is_upper and "region" in _free_keys(keys, task) and not any(h.labels for h in headings)
+        ):
             headings = [Heading({"region": text} if text else {}) for text in texts]
         for whole, heading in zip(merged, headings, strict=True):
             whole.labels |= heading.labels
@@ -130,11 +140,20 @@ def _with_totals(values: list[ValueColumn]) -> list[ValueColumn]:
 
 def _as_chosen(columns: list[Column], keys: KeyColumns, task: Task) -> list[ValueColumn]:
     free = _free_keys(keys, task)
-    labels = [{k: v for k, v in h.labels.items() if k in free} for h in _read_headings(columns, keys, task)]
+    labels = [
+        {k: v for k, v in h.labels.items() if k in free}
+        for h in _read_headings(columns, keys, task)
+    ]
     place = next((key for key in ("destination", "region") if key in free), None)
     is_told_apart = len({frozenset(its.items()) for its in labels}) == len(columns)
-    if place and (place == "destination" or not is_told_apart) and task.expected.kind is not Kind.TEXT:
+    if (
+        place
+        and (place == "destination" or not is_told_apart)
+        and task.expected.kind is not Kind.TEXT
+    ):
         return [ValueColumn(column, {place: column.name}) for column in columns]
     if not columns or not is_told_apart:
-        raise InputError("the headings of the value columns do not say which sex, age or year each is.")
+        raise InputError(
+            "the headings of the value columns do not say which sex, age or year each is."
+        )
     return _with_totals([ValueColumn(*pair) for pair in zip(columns, labels, strict=True)])

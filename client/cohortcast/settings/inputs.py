@@ -39,7 +39,9 @@ def read_input(setting: str, value: Any, folder: Path, around: Surroundings) -> 
             return Reading(base_from(value, around.start)), {"given_as": "Result"}
         return Reading(base_from(load(folder / value), around.start)), os.fspath(value)
     if hasattr(value, "__arrow_c_stream__"):
-        return tidy_table(setting, _as_arrow(setting, value), around), {"given_as": type(value).__name__}
+        return tidy_table(setting, _as_arrow(setting, value), around), {
+            "given_as": type(value).__name__
+        }
     several = isinstance(value, Sequence) and not isinstance(value, str) and len(value) > 0
     sources = [_source(setting, each, folder) for each in (value if several else [value])]
     origins = [_origin(source) for source in sources]
