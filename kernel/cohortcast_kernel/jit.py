@@ -31,7 +31,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 @functools.cache
 def cache_folder() -> Path | None:
     """The folder for this version of the sources, or None where it cannot be written."""
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("cohortcast")

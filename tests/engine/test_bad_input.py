@@ -73,7 +73,7 @@ FAULTS = [
     ({"step": 5, "end": 2032}, "end must be 2030 or 2035"),
     ({"step": 5, "convention": "rup"}, "yearly steps only"),
     ({"convention": "rup", "migration": {"net": 1, "timing": "even"}}, "timing is for the UN"),
-    ({"format": 2}, "newer"),
+    ({"format": 2}, "Upgrade"),
     ({"regions": {"tree": tree(a="b", b="a")}}, "cycle"),
     ({"regions": {"tree": tree(a="top")}}, 'not in regions.tree: "b"'),
     ({"regions": {"tree": tree(a="top", b="top", c="top")}}, 'not in base.population: "c"'),

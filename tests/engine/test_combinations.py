@@ -68,13 +68,17 @@ REFUSED = {
 RIVALS = [{"control", "parent"}, {"earlier", "censuses alone"}, {"own draws", "censuses alone"}]
 
 
-def run(*names):
+def combined(*names):
     settings = country(regions={"tree": tree(a="top", b="top")})
     for name, changes in itertools.chain.from_iterable(FEATURES[name].items() for name in names):
         settings[name] = (
             (settings.get(name) or {}) | changes if isinstance(changes, dict) else changes
         )
-    return cohortcast.run(settings)
+    return settings
+
+
+def run(*names):
+    return cohortcast.run(combined(*names))
 
 
 def differ(one, other):

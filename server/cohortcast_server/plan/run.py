@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cohortcast_kernel.arrays import Floats
+from cohortcast_kernel.projection.terms import CONVENTIONS
 from cohortcast_proto.errors import InputError
 from cohortcast_server.base.preparation import Base
 from cohortcast_server.inputs.grid import Grid
@@ -165,6 +166,7 @@ def _without_rates(
         f"[{name}]": name in settings for name in ("fertility", "mortality", "migration", "hiv")
     }
     refused["variants and [grid]"] = is_varied
+    refused[f'convention "{scope.frame.convention}"'] = scope.frame.convention != CONVENTIONS[0]
     refused['regions.control = "parent"'] = settings.model("regions.control") == PARENT
     if totals:
         refused |= {"[uncertainty]": has_draws, "regions.control": "regions.control" in settings}
