@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import polars as pl
 
+    from cohortcast.report.charts import Chart
+
 
 class _Tables(Protocol):
     def rows(self) -> dict[str, int]: ...
@@ -38,6 +40,11 @@ class Result:
     def tables(self) -> tuple[str, ...]:
         """The names of the tables."""
         return tuple(self._tables.rows())
+
+    @property
+    def rows(self) -> dict[str, int]:
+        """How many rows each table has."""
+        return self._tables.rows()
 
     @functools.cached_property
     def record(self) -> dict[str, Any]:
@@ -102,19 +109,19 @@ class Result:
 
     def pyramid(
         self, *, region: str | None = None, year: int | None = None, scenario: str | None = None
-    ) -> Any:
+    ) -> Chart:
         """A chart of people by age and sex. It shows in a notebook, and saves as SVG or PNG."""
-        from cohortcast import report
+        from cohortcast.report.charts import pyramid
 
-        return report.pyramid(self, region=region, year=year, scenario=scenario)
+        return pyramid(self, region, year, scenario)
 
     def fan_chart(
         self, measure: str = "population", *, region: str | None = None, scenario: str | None = None
-    ) -> Any:
+    ) -> Chart:
         """A chart of one measure over the years, with its intervals."""
-        from cohortcast import report
+        from cohortcast.report.charts import fan_chart
 
-        return report.fan_chart(self, measure=measure, region=region, scenario=scenario)
+        return fan_chart(self, measure, region, scenario)
 
     def save(
         self, folder: str | os.PathLike[str], *, format: str = "csv", report: bool = True

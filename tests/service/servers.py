@@ -14,7 +14,7 @@ import psutil
 PROGRAM = [sys.executable, "-m", "cohortcast"]
 
 
-def wait_for(condition, seconds=60):
+def wait_for(condition, seconds=30):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"

@@ -69,20 +69,11 @@ def changed_table(table, chance):
     if kind == 2:
         label = chance.choice(cells)
         return table.filter([(cell == label) == (place % 2 == 0) for cell in cells])
-    new = chance.choice([None, *{str: TEXT, int: WHOLE}.get(type(cells[0]), REAL)])
+    is_text = any(isinstance(cell, str) for cell in cells)
+    new = chance.choice([None, *(TEXT if is_text else WHOLE + REAL)])
     old = chance.choice(cells)
-    return table.set_column(
-        place,
-        name,
-        [
-            pa.array(
-                [new if kind == 3 or cell == old else cell for cell in cells],
-                table.schema.field(place).type
-                if not pa.types.is_dictionary(table.schema.field(place).type)
-                else pa.string(),
-            )
-        ],
-    )
+    changed = [new if kind == 3 or cell == old else cell for cell in cells]
+    return table.set_column(place, name, [pa.array(changed, None if is_text else pa.float64())])
 
 
 def mutated(upload, chance):

@@ -109,7 +109,7 @@ def redraw_report(folder: Path) -> Path:
 
 
 def _draw_report(folder: Path, record: dict[str, Any], path: Path) -> None:
-    from cohortcast.report import write_report
+    from cohortcast.report.page import write_report
     from cohortcast.result import Result
 
     write_report(Result(Stored(folder, record), record.copy), path)

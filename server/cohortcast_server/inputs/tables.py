@@ -100,7 +100,7 @@ def _values(setting: str, column: pa.ChunkedArray, rule: Rule) -> Floats:
 
 def _checked(setting: str, cells: Cells, rule: Rule) -> Cells:
     """Without the keys that the setting has no use for, and with both sexes."""
-    _require_keys(setting, [*cells.labels, *KEYS[2:4]], rule)
+    _require_keys(setting, [*cells.labels, *KEYS[2:4] * (PAIR in cells.labels)], rule)
     _require_range(setting, cells, rule)
     labels, values = dict(cells.labels), cells.values
     for key in [key for key in labels if key != PAIR and key not in rule.allowed]:

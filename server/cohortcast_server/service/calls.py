@@ -110,8 +110,8 @@ class Calls:
 
 
 def _status(error: BaseException, call: Call) -> tuple[StatusCode, str]:
-    gone = isinstance(error, Cancelled | GeneratorExit | grpc.RpcError)
-    # An upload that the client broke off looks like one that ended too soon.
+    # An upload that was broken off, by either side, looks like one that ended too soon.
+    gone = call.stalled or isinstance(error, Cancelled | GeneratorExit | grpc.RpcError)
     if gone or (isinstance(error, InputError) and not call.context.is_active()):
         late = call.context.time_remaining() < _DEADLINE_SLACK_SECONDS
         return StatusCode.DEADLINE_EXCEEDED if late else StatusCode.CANCELLED, "Cancelled."

@@ -1,0 +1,1 @@
+"""report.html, and single charts for notebooks and papers."""
