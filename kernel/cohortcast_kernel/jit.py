@@ -98,11 +98,13 @@ class _PartCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-def part(function: Function) -> Function:
+def part(function: Function, **more: Any) -> Function:
     """Compile a piece of a kernel: only other kernels can call it, and they inline it."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     # Parts never allocate, so they can do without reference counts on every array view.
-    compile_part = numba.njit(**_OPTIONS, **options, _nrt=False, pipeline_class=_PartCompiler)
+    compile_part = numba.njit(
+        **_OPTIONS, **options, **more, _nrt=False, pipeline_class=_PartCompiler
+    )
     return cast(Function, compile_part(function))
 
 

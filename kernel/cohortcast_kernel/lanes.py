@@ -1,7 +1,7 @@
-"""Sixteen draws in one value, for kernels: a SIMD vector that LLVM fits to any processor.
+"""32 draws in one value, for kernels: a SIMD vector that LLVM fits to any processor.
 
 Lanes take part in arithmetic, `min` and `max` as numbers do, and a number beside them stands for
-all lanes. So one source serves both a central path in float64 and sixteen draws in float32.
+all lanes. So one source serves both a central path in float64 and 32 draws in float32.
 This is the only file that speaks LLVM.
 """
 
@@ -15,7 +15,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-LANES = 16
+# Two AVX-512 registers. With one, a step's bookkeeping takes a third of its time.
+LANES = 32
+CACHE_LINE = 64
 
 # What type checkers may assume of a number or lanes, and of an array of either.
 Number = Any
@@ -143,7 +145,7 @@ any_lane = _only_in_kernels("any_lane")
 counting_from = _only_in_kernels("counting_from")
 # where(condition, if_true, if_false), lane by lane.
 where = _only_in_kernels("where")
-# in_lanes(array, draw) sees sixteen draws of an array. `shared_or_in_lanes` also takes a last
+# in_lanes(array, draw) sees 32 draws of an array. `shared_or_in_lanes` also takes a last
 # axis of length one, which all draws share. With `draw` None, both give the array as it is.
 in_lanes, shared_or_in_lanes = _only_in_kernels("in_lanes"), _only_in_kernels("shared_or_in_lanes")
 
@@ -174,6 +176,25 @@ type_callable(where)(lambda _: lambda condition, if_true, if_false: _REALS)
 def _where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     sides = (context.cast(builder, values[i], signature.args[i], _REALS) for i in (1, 2))
     return builder.select(values[0], *sides)
+
+
+# Asks for a contiguous array to be brought into the cache, without waiting for it.
+prefetch = _only_in_kernels("prefetch")
+type_callable(prefetch)(lambda _: lambda array: types.none)
+
+
+@lower_builtin(prefetch, types.Array)  # type: ignore[untyped-decorator]
+def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    start, size = (
+        builder.bitcast(array.data, cgutils.voidptr_t),
+        builder.mul(array.nitems, array.itemsize),
+    )
+    kind = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
+    ask = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    with cgutils.for_range_slice(builder, size.type(0), size, size.type(CACHE_LINE)) as (offset, _):
+        builder.call(ask, [builder.gep(start, [offset]), _INT(0), _INT(2), _INT(1)])
+    return context.get_dummy_value()
 
 
 def _view(function: Any, may_be_shared: bool) -> None:

@@ -235,11 +235,14 @@ class _ClusterRunner(Runner):
         return self._sent[id(shared)]
 
     def _result(self, future: distributed.Future[Any]) -> Any:
-        had_workers_at = time.monotonic()
+        had_workers_at, done = time.monotonic(), threading.Event()
+        future.add_done_callback(lambda _: done.set())
         try:
             while not self.cancelled.is_set():
-                with contextlib.suppress(TimeoutError):
-                    return future.result(_POLL_SECONDS)
+                # Not a short wait on the result: a fetch that times out starts again from nothing.
+                if done.wait(_POLL_SECONDS):
+                    with contextlib.suppress(TimeoutError):
+                        return future.result(_WAIT_FOR_WORKERS_SECONDS)
                 if self._cluster.threads():
                     had_workers_at = time.monotonic()
                 elif time.monotonic() > had_workers_at + _WAIT_FOR_WORKERS_SECONDS:

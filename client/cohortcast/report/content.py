@@ -27,7 +27,9 @@ def content(result: Result) -> dict[str, Any]:
     regions, scenarios, years, rows = _survey(result)
     left_out = []
     if len(scenarios) > _MOST_SCENARIOS:
-        left_out.append(f"Only the first {_MOST_SCENARIOS} of {len(scenarios):,} scenarios are shown.")
+        left_out.append(
+            f"Only the first {_MOST_SCENARIOS} of {len(scenarios):,} scenarios are shown."
+        )
     views = _Views(result, scenarios[:_MOST_SCENARIOS], years)
     brief = views.how_many(_NUMBERS_IN_BRIEF, 12 * len(years) + 2 * rows.get("population", 0))
     text = np.cumsum([60 + 6 * len(region["code"] + (region["name"] or "")) for region in regions])
@@ -36,7 +38,9 @@ def content(result: Result) -> dict[str, Any]:
     detailed = min(views.how_many(_NUMBERS_IN_DETAIL, a_year * len(years)), brief)
     codes = [region["code"] for region in regions]
     if len(codes) > brief:
-        left_out.append(f"Only {brief:,} of {len(codes):,} regions are shown: the highest and largest.")
+        left_out.append(
+            f"Only {brief:,} of {len(codes):,} regions are shown: the highest and largest."
+        )
     if min(len(codes), brief) > detailed:
         left_out.append(
             f"The {detailed:,} highest and largest regions are shown in full. The others have their"
@@ -47,7 +51,9 @@ def content(result: Result) -> dict[str, Any]:
     shown = [region | {"views": views.of[region["code"]]} for region in regions[:brief]]
     tops = [region for region in shown if region["level"] == 0]
     if len(tops) > 1 and len(codes) <= brief and "totals" in result.tables:
-        shown.insert(0, {"code": None, "name": "All regions", "level": -1, "views": views.summed(tops)})
+        shown.insert(
+            0, {"code": None, "name": "All regions", "level": -1, "views": views.summed(tops)}
+        )
     record = result.record
     return {
         "settings": settings,
@@ -72,12 +78,22 @@ def _survey(result: Result) -> tuple[list[dict[str, Any]], list[str], list[int],
     for batch in result.batches(table, columns=[*axes, "level"]):
         places = [axis.places(batch[key]) for key, axis in axes.items()]
         numbers, first = np.unique(places[0], return_index=True)
-        levels |= {int(n): batch["level"][int(row)].as_py() for n, row in zip(numbers, first, strict=True)}
-    codes, scenarios, years = axes["region"].labels, axes["scenario"].labels, sorted(axes["year"].labels)
+        levels |= {
+            int(n): batch["level"][int(row)].as_py() for n, row in zip(numbers, first, strict=True)
+        }
+    codes, scenarios, years = (
+        axes["region"].labels,
+        axes["scenario"].labels,
+        sorted(axes["year"].labels),
+    )
     start = {"scenario": scenarios[:1], "year": years[:1], "region": codes}
-    sizes = np.nan_to_num(cube(result, "totals", ["population"], **start).arrays["population"].ravel())
+    sizes = np.nan_to_num(
+        cube(result, "totals", ["population"], **start).arrays["population"].ravel()
+    )
     names = {}
-    for batch in result.batches("regions", columns=["region", "name"]) if "regions" in result.tables else ():
+    for batch in (
+        result.batches("regions", columns=["region", "name"]) if "regions" in result.tables else ()
+    ):
         names |= dict(zip(batch["region"].to_pylist(), batch["name"].to_pylist(), strict=True))
     order = sorted(range(len(codes)), key=lambda n: (levels[n], -sizes[n]))
     regions = [{"code": codes[n], "name": names.get(codes[n]), "level": levels[n]} for n in order]
@@ -89,7 +105,9 @@ def _listed(values: Numbers, decimals: int = 0) -> list[Any]:
     """Rounded for the page, with None for NaN."""
     known = np.isfinite(values)
     rounded = np.where(known, values, 0).round(decimals + 1 if decimals else 0)
-    plain = rounded if decimals or np.abs(rounded).max(initial=0) > 1e15 else rounded.astype(np.int64)
+    plain = (
+        rounded if decimals or np.abs(rounded).max(initial=0) > 1e15 else rounded.astype(np.int64)
+    )
     return list((plain if known.all() else np.where(known, plain, None)).tolist())  # type: ignore[call-overload]
 
 
@@ -118,18 +136,26 @@ class _Views:
         self._add_series(self._cube("indicators", codes))
         derived = self._cube("derived", codes, measure=None)
         values = np.moveaxis(derived.arrays.get("value", np.empty((0,) * 4)), -1, 0)
-        self._add_series(Cube(derived.labels, dict(zip(derived.labels["measure"], values, strict=True))))
+        self._add_series(
+            Cube(derived.labels, dict(zip(derived.labels["measure"], values, strict=True)))
+        )
         self._add_bands(codes, "intervals", "bands", measure=None, sex=[None])
         self._add_bands(codes, "differences", "differences", measure=["population"])
         self._add_pyramids(codes, self._years)
-        base = self._cube("base", codes, year=[self._result.settings.get("start")], sex=_SEXES, age=None)
+        base = self._cube(
+            "base", codes, year=[self._result.settings.get("start")], sex=_SEXES, age=None
+        )
         self.ages = self.ages or base.labels["age"]
         for name, array in base.arrays.items():
             self._put(base, array[:, :, 0], "base", name)
         bounds = self._cube("intervals", codes, measure=["age-sex"], sex=_SEXES, age=None)
         for name in list(bounds.arrays)[2:4] if bounds.labels["age"] else ():
             self._put(bounds, bounds.arrays[name][:, :, :, 0], "pyramid_band", name[:2])
-        for batch in self._result.batches("probabilities", codes) if "probabilities" in self._result.tables else ():
+        for batch in (
+            self._result.batches("probabilities", codes)
+            if "probabilities" in self._result.tables
+            else ()
+        ):
             self._add_probabilities(batch.to_pylist())
 
     def summed(self, tops: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -137,20 +163,31 @@ class _Views:
         totals, people = self._brief
         place = {code: index for index, code in enumerate(totals.labels["region"])}
         rows = [place[top["code"]] for top in tops]
-        whole = Cube({"region": [None]}, {n: a[rows].sum(0, keepdims=True) for n, a in totals.arrays.items()})
+        whole = Cube(
+            {"region": [None]}, {n: a[rows].sum(0, keepdims=True) for n, a in totals.arrays.items()}
+        )
         self._add_series(whole)
         for index, year in enumerate(people.labels["year"] if people.arrays else ()):
-            self._put(whole, people.arrays["population"][rows, :, index].sum(0, keepdims=True), "pyramids", year)
+            self._put(
+                whole,
+                people.arrays["population"][rows, :, index].sum(0, keepdims=True),
+                "pyramids",
+                year,
+            )
         return self.of[None]  # type: ignore[index]
 
     def _cube(self, table: str, codes: list[str], **keys: Any) -> Cube:
         keys = {"region": codes, "scenario": self.scenarios, "year": self._years} | keys
         return cube(self._result, table, value_columns(self._result, table), **keys)
 
-    def _put(self, source: Cube, array: Numbers, part: str, name: object, decimals: int = 0) -> None:
+    def _put(
+        self, source: Cube, array: Numbers, part: str, name: object, decimals: int = 0
+    ) -> None:
         """`array` is (region, scenario, ...)."""
         has_values = np.isfinite(array).reshape(*array.shape[:2], -1).any(axis=-1).tolist()
-        for code, lists, has in zip(source.labels["region"], _listed(array, decimals), has_values, strict=True):
+        for code, lists, has in zip(
+            source.labels["region"], _listed(array, decimals), has_values, strict=True
+        ):
             for view, values, is_shown in zip(self.of[code], lists, has, strict=True):
                 if is_shown:
                     view[part][name] = values
@@ -164,9 +201,13 @@ class _Views:
         """By measure: the median, and then the lower and upper bound of each level."""
         found = self._cube(table, codes, **keys)
         for index, measure in enumerate(found.labels["measure"] if found.arrays else ()):
-            arrays = [array[:, :, :, index].reshape(array.shape[:3]) for array in found.arrays.values()]
+            arrays = [
+                array[:, :, :, index].reshape(array.shape[:3]) for array in found.arrays.values()
+            ]
             self.measures[measure] = None
-            self._put(found, np.stack(arrays[1:], axis=2), part, measure, name_of(measure, 1).decimals)
+            self._put(
+                found, np.stack(arrays[1:], axis=2), part, measure, name_of(measure, 1).decimals
+            )
 
     def _add_pyramids(self, codes: list[str], years: list[int]) -> Cube:
         found = self._cube("population", codes, year=years, sex=_SEXES, age=None)
@@ -178,6 +219,12 @@ class _Views:
     def _add_probabilities(self, rows: list[dict[str, Any]]) -> None:
         for row in rows:
             if row["scenario"] in self.scenarios:
-                event = "has peaked" if row["threshold"] is None else f"is above {row['threshold']:,.12g}"
+                event = (
+                    "has peaked"
+                    if row["threshold"] is None
+                    else f"is above {row['threshold']:,.12g}"
+                )
                 chances = self.of[row["region"]][self.scenarios.index(row["scenario"])]["chances"]
-                chances.setdefault(f"{name_of(row['measure'], 1).title} {event}", []).append(row["probability"])
+                chances.setdefault(f"{name_of(row['measure'], 1).title} {event}", []).append(
+                    row["probability"]
+                )

@@ -42,9 +42,7 @@ class Cube(NamedTuple):
     arrays: dict[str, Numbers]
 
 
-def cube(
-    result: Result, table: str, columns: Sequence[str], **keys: Sequence[Any] | None
-) -> Cube:
+def cube(result: Result, table: str, columns: Sequence[str], **keys: Sequence[Any] | None) -> Cube:
     """`keys` list the labels to keep, or are None for all."""
     axes = {key: Axis(labels) for key, labels in keys.items()}
     parts = []
@@ -57,7 +55,9 @@ def cube(
                 places, found = [earlier[kept] for earlier in places], found[kept]
             places.append(found)
         if len(batch):
-            values = [numbers_from_arrow(pa.chunked_array([batch[name]])).copy() for name in columns]
+            values = [
+                numbers_from_arrow(pa.chunked_array([batch[name]])).copy() for name in columns
+            ]
             parts.append((tuple(places), values))
     labels = {key: axis.labels for key, axis in axes.items()}
     arrays = {name: np.full([len(its) for its in labels.values()], np.nan) for name in columns}

@@ -83,9 +83,13 @@ NAMES = {
 def name_of(measure: str, step: int) -> Name:
     """A measure that is not ours is the user's own rate."""
     title, unit, decimals = NAMES.get(measure, Name(measure, "number"))
-    return Name(title, unit.replace("a step", "a year" if step == 1 else f"in {step} years"), decimals)
+    return Name(
+        title, unit.replace("a step", "a year" if step == 1 else f"in {step} years"), decimals
+    )
 
 
 def age_labels(bounds: list[int]) -> list[str]:
     closed = zip(bounds, bounds[1:], strict=False)
-    return [str(a) if b == a + 1 else f"{a}-{b - 1}" for a, b in closed] + [f"{age}+" for age in bounds[-1:]]
+    return [str(a) if b == a + 1 else f"{a}-{b - 1}" for a, b in closed] + [
+        f"{age}+" for age in bounds[-1:]
+    ]

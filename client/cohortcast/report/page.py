@@ -35,6 +35,8 @@ def _plotly() -> str:
     """Read from the Python package without importing it, which would take longer than the report."""
     package = importlib.util.find_spec("plotly")
     if package is None or package.origin is None:
-        raise ModuleNotFoundError("The report needs plotly: pip install plotly, or use --no-report.")
+        raise ModuleNotFoundError(
+            "The report needs plotly: pip install plotly, or use --no-report."
+        )
     script = Path(package.origin).parent / "package_data" / "plotly.min.js"
     return script.read_text("utf-8").replace("</script", "<\\/script")

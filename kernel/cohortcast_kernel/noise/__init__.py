@@ -1,1 +1,1 @@
-"""Random numbers that are a pure function of where they are used, sixteen draws at a time."""
+"""Random numbers that are a pure function of where they are used, 32 draws at a time."""

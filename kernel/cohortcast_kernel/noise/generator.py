@@ -8,7 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cohortcast_kernel.jit import part
-from cohortcast_kernel.lanes import Number, as_real, bits_of, counting_from, from_bits, where
+from cohortcast_kernel.lanes import (
+    Number,
+    any_lane,
+    as_real,
+    bits_of,
+    counting_from,
+    from_bits,
+    where,
+)
 from cohortcast_kernel.noise.elementary import log, polynomial
 
 Keys = NDArray[np.uint64]
@@ -52,7 +60,7 @@ def scrambled(bits: Number) -> Number:
 
 @part
 def random_bits(key: np.uint64, draw: int) -> Number:
-    """For `draw` and the fifteen after it."""
+    """For `draw` and the 31 after it."""
     return scrambled(scrambled(counting_from(draw) ^ key) + (key >> np.uint64(32)))
 
 
@@ -67,5 +75,7 @@ def normal(bits: Number) -> Number:
     """By inversion, out to 5.4 standard deviations. The lowest bit is the sign."""
     beyond = uniform(bits)
     w = -log(beyond * (2.0 - beyond))
-    ratio = where(w < 5.0, polynomial(w - 2.5, _MIDDLE), polynomial(math.sqrt(w) - 3.0, _TAILS))
+    ratio = polynomial(w - 2.5, _MIDDLE)
+    if any_lane(w > 5.0):
+        ratio = where(w > 5.0, polynomial(math.sqrt(w) - 3.0, _TAILS), ratio)
     return from_bits(bits_of(ratio * (1.0 - beyond) * math.sqrt(2.0)) ^ (bits << 31))

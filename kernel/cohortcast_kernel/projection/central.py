@@ -6,6 +6,7 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.jit import kernel, part
+from cohortcast_kernel.lanes import prefetch
 from cohortcast_kernel.projection.migrants import want_migrants
 from cohortcast_kernel.projection.rup import step_by_events
 from cohortcast_kernel.projection.step import step_by_survival
@@ -64,7 +65,8 @@ def _advance_unit(
         year = year_of(rates, unit, step, None, 1.0, 1.0)
         opening, closing = paths.people[unit, step], paths.people[unit, step + 1]
         dying, born = of_step(paths.dying, unit, step), of_step(paths.born, unit, step)
-        events = Events(scratch[0], dying, born, scratch[1])
+        events = Events(scratch[0], dying, born, scratch[1], True, paths.born.shape[1] > 1)
+        _fetch_ahead(rates, paths, unit, step + 1)
         wanted = moved = 0.0
         if method.migrants != NO_MIGRANTS:
             want_migrants(method, year, opening, events.migrants)
@@ -79,3 +81,12 @@ def _advance_unit(
         paths.flows[DEATHS, unit, step] = total(dying, method.ages)
         paths.flows[NET_MIGRATION, unit, step] = moved
         paths.missing[unit, step] = moved - wanted
+
+
+@part
+def _fetch_ahead(rates: Rates, paths: Paths, unit: int, step: int) -> None:
+    """A year's rows are too short for the processor to see by itself what comes next."""
+    prefetch(of_step(rates.hazards, unit, step))
+    prefetch(of_step(rates.profile, unit, step))
+    prefetch(of_step(rates.asfr, unit, step))
+    prefetch(of_step(paths.people, unit, step + 1))

@@ -1,4 +1,4 @@
-"""Draws, in float32, sixteen at a time. Their cells stay in the cache; only tallies come out."""
+"""Draws, in float32, 32 at a time. Their cells stay in the cache; only tallies come out."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from cohortcast_kernel.arrays import FEMALE, MALE, Floats32, Ints
+from cohortcast_kernel.areas.scaling import scale
+from cohortcast_kernel.arrays import FEMALE, MALE, Floats, Floats32, Ints
 from cohortcast_kernel.jit import inlined, kernel, part
-from cohortcast_kernel.lanes import LANES, Number, Numbers, in_lanes, shared_or_in_lanes
+from cohortcast_kernel.lanes import CACHE_LINE, LANES, Number, Numbers, in_lanes, shared_or_in_lanes
 from cohortcast_kernel.noise.elementary import exp
 from cohortcast_kernel.noise.generator import CHANCE, Keys, random_bits, year_key
 from cohortcast_kernel.projection.migrants import want_migrants
@@ -20,6 +21,7 @@ from cohortcast_kernel.projection.terms import (
     NET_MIGRATION,
     NO_MIGRANTS,
     RUP,
+    SPECTRUM,
     Events,
     Method,
     Rates,
@@ -31,7 +33,6 @@ from cohortcast_kernel.projection.terms import (
 
 # Errors in log rates are held within this, so that float32 cannot overflow in a step.
 LARGEST_LOG_ERROR = 10.0
-_CACHE_LINE = 64
 
 
 class Departures(NamedTuple):
@@ -60,6 +61,22 @@ class Tallies(NamedTuple):
     weighted: Floats32  # (weight, unit, year, draw): sums of people times `weights`
 
 
+class Parent(NamedTuple):
+    """The people (year, sex, age, draw) that the units must add up to, and their sizes (unit,)."""
+
+    people: Floats32
+    sizes: Floats
+
+
+class _Scaling(NamedTuple):
+    """With all cells and draws on one axis. `targets` has no years where there is no parent."""
+
+    people: Floats32
+    targets: Floats32
+    sizes: Floats
+    scratch: Floats32
+
+
 def advance_draws(
     method: Method,
     rates: Rates,
@@ -69,18 +86,38 @@ def advance_draws(
     steps: range,
     chance: bool,
     write_back: bool = False,
+    parent: Parent | None = None,
 ) -> None:
     """Take `people` (unit, sex, age, draw or 1) through `steps`, tallying before each.
 
-    At the end they are tallied again; or else written back, for which they must have every draw.
+    At the end they are tallied again, or else written back. To be written back, or scaled to a
+    `parent` after each step, they must have every draw.
     """
-    shape = (5, 2, method.ages + len(steps), LANES)
-    size = math.prod(shape)
-    room = np.zeros(size + LANES, np.float32)
-    skip = -room.ctypes.data % _CACHE_LINE // room.itemsize
-    scratch = room[skip : skip + size].reshape(shape)
-    span = steps.start, steps.stop, write_back
-    _advance(method, rates, departures, tallies, people, span, chance or None, scratch)
+    spans, flat = [(steps.start, steps.stop, write_back)], people.reshape(len(people), -1)
+    targets, sizes = flat[:0], np.empty(0)
+    if parent:
+        spans = [*((step, step + 1, True) for step in steps), (steps.stop, steps.stop, False)]
+        targets, sizes = parent.people.reshape(len(parent.people), -1), parent.sizes
+    scaling = _Scaling(flat, targets, sizes, np.empty_like(flat[0]))
+    scratch = _aligned((5, 2, method.ages + len(steps), LANES))
+    _advance(
+        method,
+        rates,
+        departures,
+        tallies,
+        people,
+        np.array(spans),
+        scaling,
+        chance or None,
+        scratch,
+    )
+
+
+def _aligned(shape: tuple[int, ...]) -> Floats32:
+    """Zeros, in which no lanes lie across a cache line."""
+    room = np.zeros(math.prod(shape) + LANES, np.float32)
+    skip = -room.ctypes.data % CACHE_LINE // room.itemsize
+    return room[skip : skip + math.prod(shape)].reshape(shape)
 
 
 @kernel
@@ -90,14 +127,21 @@ def _advance(
     departures: Departures,
     tallies: Tallies,
     people: Floats32,
-    span: tuple[int, int, bool],
+    spans: Ints,
+    scaling: _Scaling,
     chance: bool | None,
     scratch: Floats32,
 ) -> None:
-    for unit in range(len(people)):
-        for draw in range(0, tallies.population.shape[2], LANES):
-            place = unit, draw
-            _advance_lanes(method, rates, departures, tallies, people, place, span, chance, scratch)
+    for index in range(len(spans)):
+        span = spans[index, 0], spans[index, 1], spans[index, 2] > 0
+        for unit in range(len(people)):
+            for draw in range(0, tallies.population.shape[2], LANES):
+                place = unit, draw
+                _advance_lanes(
+                    method, rates, departures, tallies, people, place, span, chance, scratch
+                )
+        if len(scaling.targets) and span[2]:
+            scale(scaling.people, scaling.targets[span[1]], scaling.sizes, scaling.scratch)
 
 
 @part
@@ -113,24 +157,19 @@ def _advance_lanes(
     scratch: Floats32,
 ) -> None:
     (unit, draw), (first, past, write_back), ages = place, span, method.ages
+    events, factors = _events(method, tallies, chance, scratch), in_lanes(scratch[4], 0)
+    _read_errors(departures, unit, draw, first, past, factors)
     # People are held by cohort, so that ageing only moves a window and all stays in the L1 cache.
     opening = _window(scratch[0], past - first, ages)
-    migrants, dying = in_lanes(scratch[1], 0), in_lanes(scratch[2], 0)
-    events = Events(migrants, dying, in_lanes(scratch[4, 0], 0), _window(scratch[3], 0, ages))
     _copy(shared_or_in_lanes(people[unit], draw), opening, ages)
-    for step in range(first, past + 1):
-        if step == past and write_back:
-            _copy(opening, in_lanes(people[unit], draw), ages)
-            break
-        population = _tally(tallies, opening, ages, unit, step, draw)
-        if step == past:
-            break
-        fertility = _factor(departures.fertility, unit, step, draw)
-        mortality = _factor(departures.mortality, unit, step, draw)
-        year = year_of(rates, unit, step, _own_lanes(rates, draw), fertility, mortality)
+    population = total(opening, ages)
+    for step in range(first, past):
+        _tally(tallies, opening, population, ages, unit, step, draw)
+        on_births, on_deaths = factors[0, step - first], factors[1, step - first]
+        year = year_of(rates, unit, step, _own_lanes(rates, draw), on_births, on_deaths)
         closing = _window(scratch[0], past - step - 1, ages)
         if method.migrants != NO_MIGRANTS:
-            want_migrants(method, year, opening, migrants)
+            want_migrants(method, year, opening, events.migrants)
         if method.convention == RUP:
             births, moved = step_by_events(method, year, opening, closing, events), 0.0
         else:
@@ -138,14 +177,34 @@ def _advance_lanes(
             luck = random_bits(key, departures.first_draw + draw)
             births, moved = step_by_survival(method, year, opening, closing, events, chance, luck)
         of_aids = _thin(closing, ages, departures.aids_survival, unit, step)
-        moved += _stray(method, departures, closing, population, unit, step, draw)
+        if len(departures.migration):
+            rate = in_lanes(departures.migration, draw)[unit, step] * (method.step / 1000)
+            wanted = rate * min(population, departures.central_total[unit, step])
+            population, strays = _stray(
+                closing, ages, departures.migrant_ages, wanted, events.keeps_dying
+            )
+            moved += strays
         _thin(closing, ages, departures.control, unit, step)
+        if len(departures.control) or not len(departures.migration):
+            population = total(closing, ages)
         if len(tallies.flows):
             flows = in_lanes(tallies.flows, draw)
             flows[BIRTHS, unit, step] = births
-            flows[DEATHS, unit, step] = total(dying, ages) + of_aids
-            flows[NET_MIGRATION, unit, step] = total(migrants, ages) + moved
+            flows[DEATHS, unit, step] = total(events.dying, ages) + of_aids
+            flows[NET_MIGRATION, unit, step] = total(events.migrants, ages) + moved
         opening = closing
+    if write_back:
+        _copy(opening, in_lanes(people[unit], draw), ages)
+    else:
+        _tally(tallies, opening, population, ages, unit, past, draw)
+
+
+@inlined
+def _events(method: Method, tallies: Tallies, chance: bool | None, scratch: Floats32) -> Events:
+    keeps_dying = len(tallies.flows) > 0 or method.convention == SPECTRUM or chance is not None
+    migrants, dying = in_lanes(scratch[1], 0), in_lanes(scratch[2], 0)
+    unused = in_lanes(scratch[2, 0], 0)
+    return Events(migrants, dying, unused, _window(scratch[3], 0, method.ages), keeps_dying, False)
 
 
 @inlined
@@ -172,9 +231,14 @@ def _copy(source: Numbers, target: Numbers, ages: int) -> None:
 
 
 @part
-def _factor(errors: Floats32, unit: int, step: int, draw: int) -> Number:
-    error = in_lanes(errors, draw)[unit, step] if len(errors) else 0.0
-    return exp(min(max(error, -LARGEST_LOG_ERROR), LARGEST_LOG_ERROR))
+def _read_errors(
+    departures: Departures, unit: int, draw: int, first: int, past: int, factors: Numbers
+) -> None:
+    """The factors on birth and death rates, for all steps at once so that their fetches overlap."""
+    for row, errors in enumerate((departures.fertility, departures.mortality)):
+        for step in range(first, past):
+            error = in_lanes(errors, draw)[unit, step] if len(errors) else 0.0
+            factors[row, step - first] = exp(min(max(error, -LARGEST_LOG_ERROR), LARGEST_LOG_ERROR))
 
 
 @part
@@ -190,35 +254,36 @@ def _thin(people: Numbers, ages: int, factors: Floats32, unit: int, step: int) -
 
 @part
 def _stray(
-    method: Method,
-    departures: Departures,
-    people: Numbers,
-    population: Number,
-    unit: int,
-    step: int,
-    draw: int,
-) -> Number:
-    """Add the error in migration, in proportion to people x `migrant_ages`; return their number."""
-    moved, curve = 0.0, departures.migrant_ages
-    if len(departures.migration):
-        error = in_lanes(departures.migration, draw)[unit, step] * (method.step / 1000)
-        wanted = error * min(population, departures.central_total[unit, step])
-        weight = 1e-20
-        for age in range(method.ages):
-            weight += curve[age] * (people[FEMALE, age] + people[MALE, age])
-        scale = wanted / weight
-        for age in range(method.ages):
-            change = max(scale * curve[age], -1.0)
-            women, men = people[FEMALE, age] * change, people[MALE, age] * change
-            people[FEMALE, age] += women
-            people[MALE, age] += men
-            moved += women + men
-    return moved
+    people: Numbers, ages: int, curve: Floats32, wanted: Number, counts_moves: bool
+) -> tuple[Number, Number]:
+    """Add `wanted` migrants in proportion to people x `curve`.
+
+    Returns the new total, and how many moved: fewer than wanted where a cell is emptied.
+    """
+    weight, women, men, moved = 1e-20, 0.0, 0.0, 0.0
+    for age in range(ages):
+        weight += curve[age] * (people[FEMALE, age] + people[MALE, age])
+    per_weight = wanted / weight
+    for age in range(ages if counts_moves else 0):
+        moved += max(per_weight * curve[age], -1.0) * (people[FEMALE, age] + people[MALE, age])
+    for age in range(ages):
+        factor = max(1.0 + per_weight * curve[age], 0.0)
+        female, male = people[FEMALE, age] * factor, people[MALE, age] * factor
+        people[FEMALE, age], people[MALE, age] = female, male
+        women, men = women + female, men + male
+    return women + men, moved
 
 
 @part
-def _tally(tallies: Tallies, people: Numbers, ages: int, unit: int, year: int, draw: int) -> Number:
-    population = total(people, ages)
+def _tally(
+    tallies: Tallies,
+    people: Numbers,
+    population: Number,
+    ages: int,
+    unit: int,
+    year: int,
+    draw: int,
+) -> None:
     in_lanes(tallies.population, draw)[unit, year] = population
     groups, edges = in_lanes(tallies.groups, draw), tallies.edges
     for group in range(len(edges) - 1):
@@ -231,4 +296,3 @@ def _tally(tallies: Tallies, people: Numbers, ages: int, unit: int, year: int, d
             women = people[FEMALE, age] * weights[FEMALE, age]
             weighted += women + people[MALE, age] * weights[MALE, age]
         in_lanes(tallies.weighted, draw)[index, unit, year] = weighted
-    return population

@@ -9,7 +9,7 @@ from cohortcast_kernel.arrays import FEMALE
 from cohortcast_kernel.jit import part
 from cohortcast_kernel.lanes import Number, Numbers
 from cohortcast_kernel.mortality.hazards import U, V
-from cohortcast_kernel.projection.step import bear, count_mothers
+from cohortcast_kernel.projection.step import bear
 from cohortcast_kernel.projection.terms import Events, Method, Year
 
 
@@ -19,7 +19,7 @@ def step_by_events(
 ) -> Number:
     """Fill `closing` and `events`, and return the births."""
     now, later, k, last = year.hazards, year.next_hazards, year.mortality, method.ages - 1
-    count_mothers(method, year, opening, events.born)
+    births = bear(method, year, year.asfr, opening, events)
     for sex in range(2):
         for age in range(2, method.ages):
             cohort = opening[sex, age - 1]
@@ -29,7 +29,7 @@ def step_by_events(
                 dying += opening[sex, last] * k * _open_rate(now, sex, last) / 2
                 risk = k * _open_rate(later, sex, last) / 2
             _settle(closing, events, sex, age, cohort, dying, risk)
-    births = bear(method, year, year.next_asfr, closing, events.born)
+    births += bear(method, year, year.next_asfr, closing, events)
     for sex in range(2):
         share = year.girls if sex == FEMALE else 1.0 - year.girls
         infants = opening[sex, 0]

@@ -40,15 +40,16 @@ def step_by_survival(
     entering, early = opening, 0.0
     if year.early:
         entering, early = events.entering, _join_early(method, year, opening, events)
-    count_mothers(method, year, entering if method.convention == UN_2024 else opening, events.born)
-    _survive(method, year, entering, closing, events.dying)
+    mothers = entering if method.convention == UN_2024 else opening
+    births = bear(method, year, year.asfr, mothers, events)
+    _survive(method, year, entering, closing, events)
     if chance is not None:
         die_by_chance(closing, events.dying, 1, method.ages, luck)
     # The UN's current rule does not count migrants who come at the very end among the mothers.
     bear_first = method.convention == UN_2024 and not year.early
     if not bear_first:
         _join_late(method, year, closing, events, 1, method.ages)
-    births = bear(method, year, year.asfr, closing, events.born)
+    births += bear(method, year, year.asfr, closing, events)
     girls, boys = births * year.girls, births * (1.0 - year.girls)
     if chance is not None:
         girls, boys = bear_by_chance(girls, boys, luck)
@@ -80,35 +81,31 @@ def _join_early(method: Method, year: Year, opening: Numbers, events: Events) ->
 
 @part
 def _survive(
-    method: Method, year: Year, entering: Numbers, closing: Numbers, dying: Numbers
+    method: Method, year: Year, entering: Numbers, closing: Numbers, events: Events
 ) -> None:
     """Move each cohort up one age; the open group also keeps its own survivors."""
-    last = method.ages - 1
+    last, dying = method.ages - 1, events.dying
     for sex in range(2):
         for age in range(last):
             cohort = entering[sex, age]
             alive = cohort * _survival(year, sex, age + 1)
-            closing[sex, age + 1], dying[sex, age + 1] = alive, cohort - alive
+            closing[sex, age + 1] = alive
+            if events.keeps_dying:
+                dying[sex, age + 1] = cohort - alive
         staying = entering[sex, last] * _survival(year, sex, last + 1)
         closing[sex, last] += staying
         dying[sex, last] += entering[sex, last] - staying
 
 
 @part
-def count_mothers(method: Method, year: Year, opening: Numbers, born: Numbers) -> None:
-    """Births come from the mean of the women of each age at a step's two ends. This is one end."""
-    for age in span(method.first_fertile, method.past_fertile):
-        born[age] = year.asfr[age] * opening[FEMALE, age]
-
-
-@part
-def bear(method: Method, year: Year, asfr: Numbers, closing: Numbers, born: Numbers) -> Number:
-    """The other end."""
+def bear(method: Method, year: Year, asfr: Numbers, people: Numbers, events: Events) -> Number:
+    """Half of a step's births: those of the women at one of its two ends."""
     births, scale = 0.0, year.fertility * (method.step / 2)
     for age in span(method.first_fertile, method.past_fertile):
-        children = scale * (born[age] + asfr[age] * closing[FEMALE, age])
-        born[age], births = children, births + children
-    return births
+        births += asfr[age] * people[FEMALE, age]
+    for age in span(method.first_fertile, method.past_fertile if events.keeps_born else 0):
+        events.born[age] += scale * asfr[age] * people[FEMALE, age]
+    return scale * births
 
 
 @part

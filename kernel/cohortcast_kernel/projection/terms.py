@@ -66,6 +66,8 @@ class Events(NamedTuple):
     dying: Numbers
     born: Numbers  # (age,): by mother's age
     entering: Numbers  # the opening people with the early migrants
+    keeps_dying: bool
+    keeps_born: bool  # which must then start at zero
 
 
 @inlined
@@ -83,7 +85,7 @@ def span(first: int, past: int) -> range:
 def year_of(
     rates: Rates, unit: int, step: int, lanes: int | None, fertility: Number, mortality: Number
 ) -> Year:
-    """`lanes` is the first of sixteen draws if the rates have draws of their own, or else None."""
+    """`lanes` is the first of 32 draws if the rates have draws of their own, or else None."""
     girls = rates.girls[min(unit, len(rates.girls) - 1)]
     return Year(
         shared_or_in_lanes(of_step(rates.asfr, unit, step), lanes),

@@ -13,10 +13,11 @@ from cohortcast_server.compute.drawing import Counts, keeping_of_units
 from cohortcast_server.compute.scenario import Scenario
 from cohortcast_server.plan.assumptions import Assumptions
 
-_CELLS_A_TASK = 1_000_000  # of central paths
+_CELLS_A_TASK = 500_000  # of central paths
 _TRAJECTORY_YEARS_A_TASK = 1_500_000
 _TRAJECTORY_YEARS_A_CALL = 250_000  # between chances to cancel
 _BYTES_A_CALL = 8 * 2**20
+_BYTES_OF_A_FAMILY = 16 * 2**20
 _BYTES_STEPPED_TOGETHER = 48 * 2**20
 
 
@@ -50,7 +51,10 @@ def cuts_of(scenario: Scenario) -> Cuts:
     slowness = 10 if run.noise.chance or has_schedules else 1
     at_once = min(_TRAJECTORY_YEARS_A_CALL // (years * slowness), _BYTES_A_CALL // bytes_a_draw)
     at_once = max(at_once, 256 if by_draw else 0)
-    if run.draws_are_coupled:
+    if run.to_parents and not run.moves:
+        a_draw = int(plan.geography.tree.children.max()) * (4 * cells + bytes_a_draw // 8)
+        chunks = plan.uncertainty.chunks(min(at_once, 256, _BYTES_OF_A_FAMILY // a_draw))
+    elif run.moves:
         a_draw = len(plan.geography.tree) * (4 * cells + bytes_a_draw // 8)
         chunks = plan.uncertainty.chunks(min(at_once, 256, _BYTES_STEPPED_TOGETHER // a_draw))
     else:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from cohortcast_kernel.arrays import FEMALE, Floats
+from cohortcast_kernel.arrays import FEMALE, Floats, Ints
 from cohortcast_kernel.mortality import U, V
 from cohortcast_kernel.projection.central import Paths, advance, start_paths
 from cohortcast_kernel.projection.terms import DEATHS, NET_MIGRATION, Rates
@@ -34,15 +35,20 @@ class Path:
     missing: Floats | None = None  # emigrants who were not there
     aids_survival: Floats | None = None  # factors on each step's closing cells
     control: Floats | None = None
+    ageing: Floats | None = None  # totals without those held out, if there are draws
     overshoot: Floats | None = None  # prevalence above that asked for
 
-    def part(self, rows: slice | np.ndarray) -> Path:
-        def of(value: dict[str, Floats] | Floats | None) -> object:
+    def part(self, rows: slice | Ints) -> Path:
+        """Rows that follow each other are not copied."""
+        if isinstance(rows, np.ndarray) and (np.diff(rows) == 1).all():
+            rows = slice(rows[0], rows[-1] + 1)
+
+        def of(value: Any) -> Any:
             if isinstance(value, dict):
                 return {name: array[rows] for name, array in value.items()}
             return None if value is None else value[rows]
 
-        return Path(**{name: of(value) for name, value in vars(self).items()})  # type: ignore[arg-type]
+        return Path(**{name: of(value) for name, value in vars(self).items()})
 
 
 def whole_path(plan: Plan, run: Run, shifts: Floats, needs: Needs) -> Path:
@@ -86,6 +92,8 @@ def central_path(plan: Plan, run: Run, units: Units, rates: Rates | None, needs:
         for step in plan.frame.steps if run.control else ():
             assert run.control
             run.control.apply(path.people[:, step + 1], step)
+    if plan.uncertainty:
+        path = dataclasses.replace(path, ageing=path.people.sum(axis=(2, 3)))
     if plan.base.held_out is not None:
         path.people[:] += plan.base.held_out[units.regions, None]
     return path

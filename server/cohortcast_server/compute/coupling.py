@@ -9,6 +9,7 @@ from cohortcast_kernel.arrays import Ints
 from cohortcast_kernel.lanes import Numbers
 from cohortcast_server.plan.plan import Plan
 from cohortcast_server.plan.run import Run
+from cohortcast_server.plan.tree import NO_PARENT
 
 
 def projected_regions(plan: Plan, run: Run) -> Ints:
@@ -23,10 +24,11 @@ class Coupling:
     def __init__(self, plan: Plan, run: Run) -> None:
         self._run, self._geography = run, plan.geography
         regions, tree = projected_regions(plan, run), plan.geography.tree
-        self._sizes = plan.base.people[regions].sum(axis=(1, 2)) + 1.0
+        self.sizes = plan.base.people[regions].sum(axis=(1, 2)) + 1.0
         order = np.argsort(tree.parent[regions], kind="stable")
         parents, cuts = np.unique(tree.parent[regions][order], return_index=True)
         children = dict(zip(parents.tolist(), np.split(order, cuts[1:]), strict=True))
+        self.tops = children[NO_PARENT]
         # Each parent's position and its children's, from the top down.
         self.families = [
             (position, children[int(regions[position])])
@@ -48,10 +50,8 @@ class Coupling:
         return own.sum(axis=(1, 2), dtype=np.float64) - opening, missing
 
     def scale(self, people: Numbers) -> None:
+        flat = people.reshape(len(people), -1)
         for parent, children in self.families:
-            self.scale_family(people, children, people[parent], children)
-
-    def scale_family(self, people: Numbers, rows: Ints, parent: Numbers, positions: Ints) -> None:
-        """Scale `rows` of `people`, which are the regions at `positions`, to add up to `parent`."""
-        flat, target = people.reshape(len(people), -1), parent.reshape(-1)
-        scale_to_parent(flat, rows, target, self._sizes[positions], np.empty_like(target))
+            own = flat[children]
+            scale_to_parent(own, flat[parent], self.sizes[children], np.empty_like(own[0]))
+            flat[children] = own

@@ -16,7 +16,7 @@ from cohortcast_proto.results import FLOWS
 from cohortcast_server.compute import bookkeeping
 from cohortcast_server.compute.bookkeeping import Parts
 from cohortcast_server.compute.central import Path
-from cohortcast_server.compute.ensemble import Ensemble
+from cohortcast_server.compute.ensemble import Ensemble, starting_people
 from cohortcast_server.plan.assumptions import Assumptions
 from cohortcast_server.plan.plan import Plan
 from cohortcast_server.plan.regional import Units
@@ -52,7 +52,9 @@ class Drawing:
 
     def ensemble(self, draws: range) -> Ensemble:
         source, noise = self.run.source, self.run.noise
-        assert isinstance(source, Assumptions) and noise and self.rates
+        assert isinstance(source, Assumptions)
+        assert noise
+        assert self.rates
         return Ensemble(self.plan, source, noise, self.units, self.path, self.rates, draws)
 
     def weights(self) -> dict[str, Floats]:
@@ -128,7 +130,8 @@ class Drawing:
     def _drawn(self, ensemble: Ensemble) -> Counts:
         weights = self.weights()
         tallies = self.empty_tallies(ensemble, weights)
-        ensemble.advance(tallies, ensemble.start(), self.plan.frame.steps)
+        people = starting_people(self.plan, ensemble.noise, self.units.regions, ensemble.draws)
+        ensemble.advance(tallies, people, self.plan.frame.steps)
         return self.counts(tallies, weights)
 
     def _around_path(self, draws: range) -> Counts:

@@ -11,8 +11,14 @@ from cohortcast_kernel.arrays import Floats, Floats32, Ints
 from cohortcast_kernel.lanes import Numbers
 from cohortcast_kernel.migration import noise_curve
 from cohortcast_kernel.mortality import EXTRA_ENTRIES, U
-from cohortcast_kernel.projection.draws import LARGEST_LOG_ERROR, Departures, Tallies, advance_draws
-from cohortcast_kernel.projection.terms import Rates
+from cohortcast_kernel.projection.draws import (
+    LARGEST_LOG_ERROR,
+    Departures,
+    Parent,
+    Tallies,
+    advance_draws,
+)
+from cohortcast_kernel.projection.terms import Method, Rates
 from cohortcast_proto.results import FLOWS
 from cohortcast_server.compute.central import Path, joined
 from cohortcast_server.plan.assumptions import Assumptions
@@ -37,12 +43,6 @@ class Ensemble:
     rates: Rates
     draws: range
 
-    def start(self) -> Floats32:
-        """(unit, sex, age, draw or 1)."""
-        people = self.plan.base.ageing[self.units.regions, ..., None].astype(np.float32)
-        doubt = self.noise.errors("base", self.units.regions, self.draws)
-        return people * _factor(doubt)[:, :, None] if len(doubt) else people
-
     def tallies(self, needs: Needs, first_ages: Ints, weights: list[Floats]) -> Tallies:
         """Room for what is kept: age groups that start at `first_ages`, and weighted sums."""
         units, years, _, ages = self.path.people.shape
@@ -62,13 +62,16 @@ class Ensemble:
         )
 
     def advance(
-        self, tallies: Tallies, people: Floats32, steps: range, write_back: bool = False
+        self,
+        tallies: Tallies,
+        people: Floats32,
+        steps: range,
+        write_back: bool = False,
+        parent: Parent | None = None,
     ) -> None:
         checkpoint()
-        method, rates, departures = self._kernel_inputs
-        advance_draws(
-            method, rates, departures, tallies, people, steps, self.noise.chance, write_back
-        )
+        inputs, chance = self._kernel_inputs, self.noise.chance
+        advance_draws(*inputs, tallies, people, steps, chance, write_back, parent)
 
     def schedules(self) -> tuple[Numbers, Numbers, Numbers]:
         """Each draw's asfr, share of girls and hazards: (unit or 1, year or 1, draw or 1, ...)."""
@@ -83,19 +86,18 @@ class Ensemble:
         return asfr, girls, hazards
 
     @functools.cached_property
-    def _kernel_inputs(self) -> tuple[Numbers, Rates, Departures]:
+    def _kernel_inputs(self) -> tuple[Method, Rates, Departures]:
         frame, regions, path = self.plan.frame, self.units.regions, self.path
         errors = functools.partial(self.noise.errors, regions=regions, draws=self.draws)
         mortality, rates = errors("mortality"), self._rates()
         if self.noise.loading:
             rates = rates._replace(hazards=rates.hazards * self._by_age(mortality))
             mortality = mortality[:0]
-        held = 0.0 if self.plan.base.held_out is None else self.plan.base.held_out[regions, None]
         departures = Departures(
             errors("fertility", tfr=frame.step * self.rates.asfr[:, 0].sum(axis=-1)),
             mortality,
             errors("migration"),
-            (path.people - held).sum(axis=(2, 3)).astype(np.float32),
+            _single(path.ageing),
             noise_curve(frame.step, frame.open_age).astype(np.float32),
             _NOT_APPLIED if path.aids_survival is None else _single(path.aids_survival),
             _NOT_APPLIED if path.control is None else _single(path.control),
@@ -134,6 +136,13 @@ class Ensemble:
         of_u[..., -EXTRA_ENTRIES - 1] = b[..., -1]
         by_entry = _single(np.stack([of_u, of_v], axis=-2))[:, None, ..., None]
         return _factor(by_entry * errors[:, :, None, None, None])
+
+
+def starting_people(plan: Plan, noise: Noise, regions: Ints, draws: range) -> Floats32:
+    """(region, sex, age, draw or 1)."""
+    people = plan.base.ageing[regions, ..., None].astype(np.float32)
+    doubt = noise.errors("base", regions, draws)
+    return people * _factor(doubt)[:, :, None] if len(doubt) else people
 
 
 def _single(values: Numbers) -> Floats32:

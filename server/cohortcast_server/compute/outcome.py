@@ -46,7 +46,7 @@ class Outcome:
             self.batches.append(series.probabilities(places))
         values = series.reported()
         if {"draws", "differences"} & {*tables}:
-            self.draws.append((regions, values.copy()))
+            self.draws.append((regions, values))
         if "intervals" in tables:
             self.batches.append(intervals.intervals(plan, scenario.wants, places, values))
 

@@ -54,9 +54,7 @@ def _outcomes(scenario: Scenario, runner: Runner) -> Iterator[Outcome]:
         yield from runner.map(project_block, scenario, blocks)
         return
     (path,) = runner.map(solve_whole, scenario, [None])
-    solved = [
-        [its._replace(path=path.part(_rows(its.positions))) for its in block] for block in blocks
-    ]
+    solved = [[its._replace(path=path.part(its.positions)) for its in block] for block in blocks]
     if not (cuts.chunks and scenario.run.draws_are_coupled):
         yield from runner.map(project_block, scenario, solved)
         return
@@ -71,12 +69,6 @@ def _outcomes(scenario: Scenario, runner: Runner) -> Iterator[Outcome]:
         )
         yield from runner.map(project_block, scenario, _with_counts(part, counts))
         del counts
-
-
-def _rows(positions: np.ndarray) -> slice | np.ndarray:
-    """A slice where one will do, since that copies nothing."""
-    first, past = positions[0], positions[-1] + 1
-    return slice(first, past) if past - first == len(positions) else positions
 
 
 def _with_counts(

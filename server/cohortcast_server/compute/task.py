@@ -9,10 +9,11 @@ import numpy as np
 from cohortcast_kernel.arrays import Ints
 from cohortcast_server.compute.blocks import Cuts, Siblings, cuts_of
 from cohortcast_server.compute.bookkeeping import Parts, central_ledgers
-from cohortcast_server.compute.central import Path, central_path, rates_of, whole_path
+from cohortcast_server.compute.central import Path, central_path, whole_path
 from cohortcast_server.compute.drawing import Drawing
 from cohortcast_server.compute.outcome import Books, Outcome
 from cohortcast_server.compute.scenario import Scenario
+from cohortcast_server.plan.assumptions import Assumptions
 from cohortcast_server.plan.regional import Units
 from cohortcast_server.results.intervals import Series
 from cohortcast_server.results.ledger import Ledger
@@ -40,7 +41,7 @@ def _project(scenario: Scenario, siblings: Siblings, cuts: Cuts, outcome: Outcom
     plan, run, wants = scenario.plan, scenario.run, scenario.wants
     regions, members = plan.geography.units[siblings.positions], siblings.members
     units = Units(regions, scenario.shifts if members is None else run.shifts[members])
-    rates = rates_of(run, units)
+    rates = run.source.rates(units) if isinstance(run.source, Assumptions) else None
     path = siblings.path or central_path(plan, run, units, rates, wants.central.needs)
     _note_oddities(outcome, regions, path)
     parts = None

@@ -1,35 +1,91 @@
-"""Draws of regions that depend on each other. All are stepped together, a few draws at a time."""
+"""Draws of regions that depend on each other, a few draws at a time."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from cohortcast_kernel.arrays import Ints
+from cohortcast_kernel.arrays import Floats32, Ints
+from cohortcast_kernel.projection.draws import Parent
 from cohortcast_kernel.projection.terms import NET_MIGRATION
 from cohortcast_server.compute.central import Path, rates_of
 from cohortcast_server.compute.coupling import Coupling, projected_regions
 from cohortcast_server.compute.drawing import Counts, Drawing
+from cohortcast_server.compute.ensemble import starting_people
 from cohortcast_server.compute.scenario import Scenario
 from cohortcast_server.plan.regional import Units
+from cohortcast_server.results.ledger import Needs
 
 
+@np.errstate(all="ignore")
 def draw_together(shared: tuple[Scenario, Path], item: tuple[range, Ints]) -> Counts:
     """The counts, in some draws, of the units at some positions."""
-    (scenario, path), (draws, positions) = shared, item
-    plan, run = scenario.plan, scenario.run
-    units = Units(projected_regions(plan, run), scenario.shifts)
-    drawing = Drawing(plan, run, scenario.wants, units, path, rates_of(run, units))
-    coupling, ensemble, weights = Coupling(plan, run), drawing.ensemble(draws), drawing.weights()
-    tallies, start = drawing.empty_tallies(ensemble, weights), ensemble.start()
-    people = np.broadcast_to(start, (*start.shape[:-1], len(draws))).copy()
-    for parent, children in reversed(coupling.families):
-        people[parent] = people[children].sum(axis=0)
-    for step in plan.frame.steps:
-        ensemble.advance(tallies, people, range(step, step + 1), write_back=True)
-        if run.moves:
-            gains, _ = coupling.move(people, step)
+    together = _Together(*shared, item[0])
+    return (together.all_at_once if shared[0].run.moves else together.family_by_family)(item[1])
+
+
+class _Together:
+    def __init__(self, scenario: Scenario, path: Path, draws: range) -> None:
+        self._scenario, self._path, self._draws = scenario, path, draws
+        plan, run = scenario.plan, scenario.run
+        assert run.noise
+        self._regions, self._coupling = projected_regions(plan, run), Coupling(plan, run)
+        self._start = starting_people(plan, run.noise, self._regions, draws)
+        for parent, children in reversed(self._coupling.families):
+            self._start[parent] = self._start[children].sum(axis=0)
+
+    def all_at_once(self, wanted: Ints) -> Counts:
+        """Moves join every region to every other in each step."""
+        drawing, steps = self._drawing(slice(None)), self._scenario.plan.frame.steps
+        ensemble, weights = drawing.ensemble(self._draws), drawing.weights()
+        tallies, people = drawing.empty_tallies(ensemble, weights), self._people(slice(None))
+        for step in steps:
+            ensemble.advance(tallies, people, range(step, step + 1), write_back=True)
+            gains, _ = self._coupling.move(people, step)
             if len(tallies.flows):
                 tallies.flows[NET_MIGRATION, : len(gains), step] += gains
-        coupling.scale(people)
-    ensemble.advance(tallies, people, range(len(plan.frame.steps), len(plan.frame.steps)))
-    return {name: count[positions] for name, count in drawing.counts(tallies, weights).items()}
+            self._coupling.scale(people)
+        ensemble.advance(tallies, people, range(steps.stop, steps.stop))
+        return {name: count[wanted] for name, count in drawing.counts(tallies, weights).items()}
+
+    def family_by_family(self, wanted: Ints) -> Counts:
+        """Children depend only on their parent's path, and one family at a time fits the cache."""
+        geography, steps = self._scenario.plan.geography, self._scenario.plan.frame.steps
+        place = np.full(len(self._regions), -1)
+        place[wanted] = np.arange(len(wanted))
+        marks = geography.tree.marking(geography.units[wanted]).astype(float)
+        is_needed = geography.tree.summed(marks)[self._regions] > 0
+        paths: dict[int, Floats32] = {}
+        found: Counts = {}
+        for position, family in [(None, self._coupling.tops), *self._coupling.families]:
+            if not is_needed[family].any():
+                continue
+            parent = (
+                None
+                if position is None
+                else Parent(paths.pop(position), self._coupling.sizes[family])
+            )
+            drawing = self._drawing(family)
+            ensemble = drawing.ensemble(self._draws)
+            if (is_ancestor := is_needed[family] & (place[family] < 0)).any():
+                cells = ensemble.tallies(Needs(), np.arange(self._start.shape[2]), [])
+                ensemble.advance(cells, self._people(family), steps, parent=parent)
+                paths |= {
+                    int(family[row]): cells.groups[row] for row in np.flatnonzero(is_ancestor)
+                }
+            if (is_wanted := place[family] >= 0).any():
+                tallies = drawing.empty_tallies(ensemble, weights := drawing.weights())
+                ensemble.advance(tallies, self._people(family), steps, parent=parent)
+                for name, count in drawing.counts(tallies, weights).items():
+                    if name not in found:
+                        found[name] = np.empty((len(wanted), *count.shape[1:]), count.dtype)
+                    found[name][place[family][is_wanted]] = count[is_wanted]
+        return found
+
+    def _drawing(self, positions: Ints | slice) -> Drawing:
+        scenario, units = self._scenario, Units(self._regions[positions], self._scenario.shifts)
+        path, rates = self._path.part(positions), rates_of(scenario.run, units)
+        return Drawing(scenario.plan, scenario.run, scenario.wants, units, path, rates)
+
+    def _people(self, positions: Ints | slice) -> Floats32:
+        start = self._start[positions]
+        return np.broadcast_to(start, (*start.shape[:-1], len(self._draws))).copy()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from cohortcast_kernel.arrays import SEXES, Floats, Ints
 from cohortcast_proto.errors import InputError, LimitError, quoted
@@ -18,6 +18,10 @@ LONGEST_LABEL = 200
 TEXT_KEYS = ("scenario", "region", "origin", "destination", "sex")
 WHOLE_KEYS = {"draw": 10**7, "year": LAST_YEAR, "age": OLDEST_AGE, "duration": OLDEST_AGE}
 WIDTHS = {"year_width": "year", "age_width": "age"}
+_DTYPES = {
+    pa.from_numpy_dtype(dtype).id: dtype
+    for dtype in map(np.dtype, ("f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"))
+}
 
 
 class Key(NamedTuple):
@@ -28,17 +32,15 @@ class Key(NamedTuple):
 
 
 def is_number(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+    return kind.id in _DTYPES
 
 
 def numbers(column: pa.ChunkedArray) -> Floats:
     """A fresh array, with NaN for nulls."""
-    if column.type != pa.float64():
-        column = column.cast(pa.float64(), safe=False)
-    out, filled = np.empty(len(column)), 0
+    out, filled, dtype = np.empty(len(column)), 0, _DTYPES[column.type.id]
     for chunk in column.chunks:
         part = out[filled : filled + len(chunk)]
-        part[:] = _view(chunk, np.float64)
+        part[:] = _view(chunk, dtype)
         if chunk.null_count:
             part[_view(chunk.is_null().cast(pa.uint8()), np.uint8) == 1] = np.nan
         filled += len(chunk)
@@ -51,10 +53,10 @@ def texts(setting: str, name: str, column: pa.ChunkedArray) -> Key:
         return Key([""], np.zeros(len(column), np.int64))
     if not pa.types.is_dictionary(column.type):
         column = pc.dictionary_encode(column)
-    encoded = column.combine_chunks()
+    encoded = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     given = _labels(setting, name, encoded.dictionary)
-    indices = encoded.indices.cast(pa.int64())
-    codes = _view(indices, np.int64)
+    indices = encoded.indices
+    codes = _view(indices, _DTYPES[indices.type.id]).astype(np.int64)
     if indices.null_count:
         codes = np.where(_view(indices.is_null().cast(pa.uint8()), np.uint8), len(given), codes)
         given.append("")
@@ -87,20 +89,27 @@ def _whole_key(setting: str, name: str, column: pa.ChunkedArray) -> Key:
     if not is_number(column.type):
         raise InputError(f"The {name} column of {setting} is not numeric; each must be {rule}.")
     values = numbers(column)
-    sound = (values >= 0) & (values <= WHOLE_KEYS[name]) & (values == np.floor(values))
-    if not sound.all():
-        row = int(sound.argmin())
+    lowest, is_whole = (
+        values.min(),
+        pa.types.is_integer(column.type) or (values == np.floor(values)).all(),
+    )
+    if not (lowest >= 0 and values.max() <= WHOLE_KEYS[name] and is_whole):
+        row = int(
+            ((values >= 0) & (values <= WHOLE_KEYS[name]) & (values == np.floor(values))).argmin()
+        )
         shown = "missing" if np.isnan(values[row]) else f"{values[row]:g}"
         raise InputError(f"The {name} in row {row + 1} of {setting} is {shown}; it must be {rule}.")
-    whole = values.astype(np.int64)
-    whole -= (lowest := whole.min())
+    whole = (values - lowest).astype(np.int64)
     present = np.bincount(whole).astype(bool)
-    return Key((present.nonzero()[0] + lowest).tolist(), (present.cumsum() - 1)[whole])
+    return Key((present.nonzero()[0] + int(lowest)).tolist(), (present.cumsum() - 1)[whole])
 
 
 def _labels(setting: str, name: str, dictionary: pa.Array) -> list[str]:
+    given = dictionary.to_pylist()
+    if {*map(type, given)} <= {str} and max(map(len, given), default=0) <= LONGEST_LABEL:
+        return list(given)
     labels = []
-    for label in dictionary.to_pylist():
+    for label in given:
         if isinstance(label, float) and label.is_integer():
             label = int(label)
         if isinstance(label, bool) or not isinstance(label, str | int | None):
@@ -114,7 +123,7 @@ def _labels(setting: str, name: str, dictionary: pa.Array) -> list[str]:
     return labels
 
 
-def _view(array: pa.Array, dtype: type) -> NDArray[Any]:
+def _view(array: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
     # Array.to_numpy would import pandas, which takes longer than a small projection.
     if not len(array):
         return np.empty(0, dtype)

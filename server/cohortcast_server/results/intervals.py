@@ -89,7 +89,7 @@ def _coded(names: tuple[str, ...]) -> Labels:
 def intervals(
     plan: Plan, wants: Wants, places: Places, values: Numbers, baseline: str = ""
 ) -> Batch:
-    """Sorts `values` in place. With a `baseline`, they are differences from that scenario."""
+    """With a `baseline`, `values` are differences from that scenario."""
     assert plan.uncertainty
     levels, keys = plan.uncertainty.levels, dict(wants.keys)
     summary = mean_and_quantiles(values, plan.uncertainty.probabilities)

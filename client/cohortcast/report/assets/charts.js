@@ -8,7 +8,7 @@ const undrawn = [];
 const escaped = (text) => String(text).replace(/[&<>]/g, (sign) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;" })[sign]);
 
 function draw(plot, traces, layout) {
-  const axis = { fixedrange: true, automargin: true, gridcolor: "#e8ebee", zerolinecolor: "#8794a0" };
+  const axis = { fixedrange: true, automargin: true, ticklabelstandoff: 5, gridcolor: "#e8ebee", zerolinecolor: "#8794a0" };
   const whole = {
     margin: { l: 10, r: 18, t: 8, b: 10 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1c2630" },
@@ -94,7 +94,7 @@ function drawPyramid(plot, widest, people, outline, outlineName, band) {
     barmode: "overlay",
     bargap: ages.length < 25 ? 0.08 : 0,
     xaxis: { range: [-1.04 * widest, 1.04 * widest], tickvals, ticktext: tickvals.map((value) => number(Math.abs(value), gap < 1 ? 1 : 0)) },
-    yaxis: { title: { text: "Age" }, showgrid: false, zeroline: false, range: [-0.6, ages.length - 0.4], tickvals: labelled, ticktext: labelled.map((age) => data.ages[age]) },
+    yaxis: { title: { text: "Age", standoff: 12 }, showgrid: false, zeroline: false, range: [-0.6, ages.length - 0.4], tickvals: labelled, ticktext: labelled.map((age) => data.ages[age]) },
   });
 }
 

@@ -1,0 +1,246 @@
+"""The county job: 3,143 regions, 1,000 draws, 30 years and 81 ages."""
+
+import contextlib
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from benchmarks.conftest import seconds
+from benchmarks.workloads import (
+    AGES,
+    COUNT,
+    DRAWS,
+    HAZARDS,
+    TRAJECTORY_YEARS,
+    YEARS,
+    counties,
+    county_job,
+    leapfrog,
+    numpy_ensemble,
+    request,
+)
+from cohortcast.embedded import Embedded
+from cohortcast.transport import Remote
+from cohortcast_kernel.migration import noise_curve
+from cohortcast_kernel.noise.errors import Process, Sources, errors
+from cohortcast_kernel.noise.generator import region_keys
+from cohortcast_kernel.projection import terms
+from cohortcast_kernel.projection.draws import Departures, Tallies, advance_draws
+from cohortcast_kernel.quantiles import mean_and_quantiles
+from tests.service.servers import PROGRAM, dask_cluster
+from tests.tables import tidy
+
+PEER_RUNS, NUMPY_REGIONS = 3000, 20
+
+
+@pytest.fixture
+def remote(server):
+    with contextlib.closing(Remote(server.address)) as remote:
+        yield remote
+
+
+def bare_kernel(regions, threads):
+    """Errors, steps and quantiles, on arrays that are ready-made."""
+    size, lanes, single = 8, -(-DRAWS // 16) * 16, np.float32
+    asfr = np.zeros((1, YEARS + 1, AGES), single)
+    asfr[..., 15:50] = 0.055
+    hazards = np.tile(HAZARDS, (1, YEARS + 1, 1, 1, 1)).astype(single)
+    nobody = np.zeros((1, 1, 2), single), np.zeros((1, 1, 2, AGES), single), np.zeros(1)
+    rates = terms.Rates(asfr, np.full((1, 1), 0.49, single), hazards, *nobody)
+    method = terms.Method(terms.UN_2024, 1, AGES, 15, 50, terms.NO_MIGRANTS, False, False)
+    keys, people = region_keys(1, map(str, range(size))), np.full((size, 2, AGES, 1), 500, single)
+    series, unused = (size, YEARS + 1, lanes), np.empty((0, 0, 0, 0), single)
+    fixed = (
+        np.full(series[:2], 8e4, single),
+        noise_curve(1, AGES - 1).astype(single),
+        unused,
+        unused,
+    )
+
+    def block(_):
+        processes = (
+            Process(*np.tile([[0], [sigma], [0.9], [0], [0]], size)) for sigma in (0.04, 0.05, 2)
+        )
+        sources = Sources(keys[:, None], np.ones((size, 1)))
+        noise = (
+            errors(one, sources, n, range(YEARS + 1), range(lanes))
+            for n, one in enumerate(processes)
+        )
+        none, no_groups = (
+            np.empty((0, *series), single),
+            np.empty((*series[:2], 2, 0, lanes), single),
+        )
+        no_weights = np.empty((1, 1, 0, 2, AGES), single)
+        tallies = Tallies(
+            np.empty(series, single), none, np.array([AGES]), no_groups, no_weights, none
+        )
+        advance_draws(
+            method,
+            rates,
+            Departures(*noise, *fixed, keys, 0, 0),
+            tallies,
+            people,
+            range(YEARS),
+            False,
+        )
+        mean_and_quantiles(tallies.population[..., :DRAWS], [0.5, 0.1, 0.9, 0.025, 0.975])
+
+    def run():
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(block, range(-(-regions // size))))
+
+    return run
+
+
+def test_intervals_of_the_total(race, figure, server, remote):
+    rivals = leapfrog(PEER_RUNS), numpy_ensemble(NUMPY_REGIONS), bare_kernel(COUNT, 2)
+    ours, peer, numpy, kernel = race(request(remote, county_job()), *rivals, rounds=5)
+    each = ours / TRAJECTORY_YEARS
+    figure("County job over gRPC, two threads: seconds", ours)
+    figure("  million trajectory-years a second", 1e-6 / each)
+    figure("  leapfrog-py, ns a trajectory-year", 1e9 * peer / PEER_RUNS / YEARS)
+    figure("  NumPy, ns a trajectory-year", 1e9 * numpy / NUMPY_REGIONS / YEARS / DRAWS)
+    figure("  times leapfrog-py", peer / PEER_RUNS / YEARS / each, at_least=100)
+    figure("  times NumPy", numpy / NUMPY_REGIONS / YEARS / DRAWS / each, at_least=15)
+    figure("  over the bare kernel's time", ours / kernel, at_most=1.5)
+    figure("  the server's peak memory, MB", server.peak_memory() / 1e6, at_most=1000)
+
+
+def test_kernel_alone(race, figure):
+    ours, peer = race(bare_kernel(400, 1), leapfrog(PEER_RUNS), rounds=5)
+    figure("Bare kernel, one thread: ns a trajectory-year", 1e9 * ours / 400 / YEARS / DRAWS)
+    figure("  times leapfrog-py", peer / PEER_RUNS / (ours / 400 / DRAWS))
+
+
+def test_intervals_by_age_and_sex(race, figure, server, remote):
+    ours, peer = race(
+        request(remote, county_job(measures=["population", "age-sex"])),
+        leapfrog(PEER_RUNS),
+        rounds=2,
+    )
+    figure("With age-sex intervals: seconds", ours)
+    figure("  times leapfrog-py", peer / PEER_RUNS / (ours / COUNT / DRAWS), at_least=25)
+    figure("  the server's peak memory, MB", server.peak_memory() / 1e6, at_most=1000)
+
+
+def test_two_threads_against_one(race, figure):
+    two, one = race(*(request(Embedded(threads), county_job()) for threads in (2, 1)), rounds=2)
+    figure("Two threads against one", one / two, at_least=1.4)
+
+
+def more_of_the_job():
+    regions = {"tree": counties().tree}
+    totals = tidy("population", [3.2e8, 3.7e8], region=["US"], year=[2015, 2040])
+    levels = [{"name": "school", "ages": [6, 17], "pupils_per_teacher": 16}]
+    sectors = {
+        "education": {"enrolment": 0.95, "levels": levels},
+        "households": {"headship": tidy("headship", [0.2, 0.5], age=[15, 30])},
+        "labour": {"participation": 0.6},
+    }
+    return {
+        "a state tree": (county_job(regions=regions), 1.3),
+        "a control by given totals": (county_job(regions=regions | {"control": totals}), 2.5),
+        "a control by the parents' projections": (
+            county_job(regions=regions | {"control": "parent"}),
+            2.5,
+        ),
+        "three sectors' totals": (county_job(tables=["intervals", "derived"], **sectors), 1.2),
+        "three sectors' tables by age": (
+            county_job(tables=["intervals", "derived", *sectors], **sectors),
+            None,
+        ),
+        "migrant totals": (county_job(migration={"net": 1e6}), None),
+    }
+
+
+@pytest.mark.parametrize("name", more_of_the_job())
+def test_what_a_feature_adds(race, figure, remote, name):
+    settings, most = more_of_the_job()[name]
+    with_it, plain = race(request(remote, settings), request(remote, county_job()), rounds=2)
+    figure(f"With {name}, over the plain job", with_it / plain, at_most=most)
+
+
+def test_whole_person_chance(race, figure):
+    jobs = (county_job(300, uncertainty={"chance": chance}) for chance in (True, False))
+    with_it, plain = race(*(request(Embedded(), job) for job in jobs), rounds=2)
+    figure("With whole-person chance, over the plain job", with_it / plain)
+
+
+def test_two_dask_workers(race, figure):
+    with (
+        dask_cluster() as cluster,
+        contextlib.closing(Embedded(scheduler=cluster.scheduler_address)) as dask,
+    ):
+        spread, local = race(
+            request(dask, county_job()), request(Embedded(2), county_job()), rounds=2
+        )
+    figure("Two Dask workers, as a share of two threads' throughput", local / spread, at_least=0.7)
+
+
+def run_to_disk(folder, count, draws, more=""):
+    """Seconds beyond those of starting up, and peak memory in MB."""
+
+    def run(count, draws, more):
+        pq.write_table(counties(count).base, folder / "base.parquet")
+        (folder / "projection.toml").write_text(
+            f'start = 2010\nend = 2040\nopen_age = 80\nbase.population = "base.parquet"\nfertility.tfr = 1.9\n'
+            f"mortality.e0 = 79\nuncertainty.draws = {draws}\n{more}"
+        )
+        command = [
+            *PROGRAM,
+            "-q",
+            "run",
+            folder,
+            "--out",
+            folder / "out",
+            "--format",
+            "parquet",
+            "--no-report",
+        ]
+        # A process of its own in between, since peak memory is inherited across a fork.
+        meter = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+        found = []
+        took = seconds(
+            lambda: found.append(subprocess.check_output([PROGRAM[0], "-c", meter, *command]))
+        )
+        return took, int(found[0]) * 1024 / 1e6
+
+    start_up, (took, memory) = min(run(1, 400, "")[0] for _ in range(2)), run(count, draws, more)
+    return took - start_up, memory
+
+
+def test_ten_times_the_size(figure, tmp_path):
+    plain, regions, draws = (
+        run_to_disk(tmp_path, *size) for size in [(3000, 1000), (30_000, 1000), (3000, 10_000)]
+    )
+    figure(
+        "Ten times the regions, default tables to disk: times the time",
+        regions[0] / plain[0],
+        at_most=11,
+    )
+    figure("  peak memory, MB", regions[1], at_most=1000)
+    figure("Ten times the draws: times the time", draws[0] / plain[0], at_most=15)
+    figure("  peak memory, MB", draws[1], at_most=1000)
+    figure("  peak memory of the plain job, MB", plain[1])
+
+
+def test_moves_between_counties(figure, tmp_path):
+    codes, times = pa.array(counties(3142).codes), []
+    for destinations in (5, 50):
+        origin = np.arange(len(codes)).repeat(destinations)
+        destination = (origin + 1 + 61 * np.tile(np.arange(destinations), len(codes))) % len(codes)
+        flows = {
+            "origin": codes.take(origin),
+            "destination": codes.take(destination),
+            "rate": np.full(len(origin), 5e-4),
+        }
+        pq.write_table(pa.table(flows), tmp_path / "flows.parquet")
+        took, memory = run_to_disk(tmp_path, len(codes), 100, 'migration.flows = "flows.parquet"')
+        times.append(took)
+    figure("50 destinations a county, 100 draws: seconds", times[1])
+    figure("  over the time with 5 destinations", times[1] / times[0], at_most=10)
+    figure("  peak memory, MB", memory, at_most=2000)
