@@ -187,7 +187,8 @@ def run_to_disk(folder, count, draws, more=""):
     def run(count, draws, more):
         pq.write_table(counties(count).base, folder / "base.parquet")
         (folder / "projection.toml").write_text(
-            f'start = 2010\nend = 2040\nopen_age = 80\nbase.population = "base.parquet"\nfertility.tfr = 1.9\n'
+            "start = 2010\nend = 2040\nopen_age = 80\nbase.population ="
+            ' "base.parquet"\nfertility.tfr = 1.9\n'
             f"mortality.e0 = 79\nuncertainty.draws = {draws}\n{more}"
         )
         command = [
@@ -202,7 +203,10 @@ def run_to_disk(folder, count, draws, more=""):
             "--no-report",
         ]
         # A process of its own in between, since peak memory is inherited across a fork.
-        meter = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+        meter = (
+            "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True);"
+            "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+        )
         found = []
         took = seconds(
             lambda: found.append(subprocess.check_output([PROGRAM[0], "-c", meter, *command]))

@@ -15,7 +15,7 @@ def survival_ratios(mx, a0):
 
 
 def un_step(people, survival, asfr, migrants, sex_ratio=1.05, early=0.0, revision=2024, width=1):
-    """People and migrants are (sex, age); `survival` has one more age. Returns people and births."""
+    """Returns people and births. All are (sex, age), and `survival` has one more age."""
     entering = np.maximum(people + early * migrants, 0)
     alive = np.zeros_like(people)
     for age in range(1, people.shape[1]):

@@ -55,8 +55,8 @@ class _Blocks:
             numbers = np.empty(0)
         if numbers.shape != (rows, columns) or not np.isfinite(numbers).all():
             raise InputError(
-                f"its block <{tag}> is missing or not laid out as in Spectrum 5 and 6. Open the file"
-                " in a recent Spectrum, and save it again."
+                f"its block <{tag}> is missing or not laid out as in Spectrum 5 and 6. Open"
+                " the file in a recent Spectrum, and save it again."
             )
         return numbers
 

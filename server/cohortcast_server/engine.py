@@ -1,4 +1,4 @@
-"""The one path of a request: inputs, plan, compute, results. Embedded and remote runs both take it."""
+"""The one path of a request, embedded or remote: inputs, plan, compute, results."""
 
 from __future__ import annotations
 

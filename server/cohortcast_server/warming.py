@@ -1,4 +1,4 @@
-"""Compiling every kernel before a server takes calls, by running small projections that use them."""
+"""Compiling the kernels before a server takes calls, by running small projections."""
 
 from __future__ import annotations
 
@@ -54,7 +54,8 @@ def _requests() -> Iterator[Request]:
         {"mortality": {"e0": {"number": 60}, "pattern": {"table": "shared mx"}}},
         {
             "urban": {
-                **dict.fromkeys(("share", "growth_difference"), {"number": 0.1}),
+                "share": {"number": 0.3},
+                "growth_difference": {"number": 0.02},
                 "urban_ages": {"table": "urban"},
             }
         },

@@ -147,7 +147,10 @@ def test_cohort_deaths_fall_in_the_two_age_groups_passed_through():
     base[0, 12] = 1000
     result = cohortcast.run(
         {
-            "start": 2000, "end": 2005, "step": 5, "fertility": {"tfr": 0},
+            "start": 2000,
+            "end": 2005,
+            "step": 5,
+            "fertility": {"tfr": 0},
             "base": {"population": tidy("population", base, sex=SEXES, age=ages)},
             "mortality": {"survival": tidy("survival", 0.9, age=ages)},
             "output": {"tables": ["deaths"]},
@@ -165,12 +168,10 @@ def test_botswana_matches_spectrums_own_output():
 
     result = cohortcast.run(
         {
-
-                "start": 1970,
-                "end": 1975,
-                "convention": "spectrum-midyear",
-                "output": {"ages": "single"}
-            ,
+            "start": 1970,
+            "end": 1975,
+            "convention": "spectrum-midyear",
+            "output": {"ages": "single"},
             "base": {"population": read("base_population", 0)},
             "fertility": {
                 "asfr": read("fertility_no_migration_run"),

@@ -1,4 +1,4 @@
-"""Official projections. Matches from fitted inputs show that the method can express them, no more."""
+"""Official projections. A match from fitted inputs shows only that the method can express it."""
 
 from pathlib import Path
 
@@ -36,7 +36,9 @@ def test_a_national_report_follows_from_its_fitted_inputs(name, start, end, sex_
     # South Sudan's nation was projected apart from its states, so each is a region of its own.
     result = cohortcast.run(
         {
-            "start": start, "end": end, "convention": "un-2024",
+            "start": start,
+            "end": end,
+            "convention": "un-2024",
             "base": {"population": pd.read_csv(folder / "fitted_base.csv")},
             "fertility": {"asfr": folder / "fitted_asfr.csv", "sex_ratio_at_birth": sex_ratio},
             "mortality": {"survival": folder / "fitted_survival.csv"},

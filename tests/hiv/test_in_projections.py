@@ -101,7 +101,9 @@ def test_botswana_before_art_is_near_spectrums_epidemic():
     )
     result = cohortcast.run(
         {
-            "start": 1970, "end": 2000, "convention": "spectrum-midyear",
+            "start": 1970,
+            "end": 2000,
+            "convention": "spectrum-midyear",
             "base": {"population": read("base_population").drop(columns="year")},
             "fertility": {
                 "asfr": read("fertility"),

@@ -216,7 +216,7 @@ def test_a_matrix_of_moves(tmp_path):
 
 def test_an_undefined_rate_is_missing_and_its_cell_is_named(tmp_path):
     (tmp_path / "mx.txt").write_text("Age Female Male\n0 0.1 0.1\n109 0.8 0.8\n110+ . 0.9\n")
-    with pytest.raises(InputError, match='mortality.mx is missing at sex="female", age=110'):
+    with pytest.raises(InputError, match='mx is missing at sex="female", age=110'):
         cohortcast.run({"start": 2000, "end": 2001, "mortality": {"mx": tmp_path / "mx.txt"}})
 
 

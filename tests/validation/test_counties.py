@@ -31,7 +31,9 @@ def test_the_naive_rules_score_as_was_measured_independently(scores):
         median_errors(scores, *row)
         for row in [("no-change", "total"), ("no-change", "age-sex"), ("linear", "total")]
     ]
-    assert sum(found, []) == pytest.approx([8.9, 6.1, 16.7, 15.9, 8.1, 5.2], abs=0.06)
+    assert [error for pair in found for error in pair] == pytest.approx(
+        [8.9, 6.1, 16.7, 15.9, 8.1, 5.2], abs=0.06
+    )
 
 
 @pytest.mark.parametrize(("target", "most"), [("total", [7.5, 4.4]), ("age-sex", [9.4, 7.5])])

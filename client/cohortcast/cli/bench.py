@@ -76,7 +76,10 @@ def command(
             lambda: collections.deque(service.project(upload), 0), requests, concurrency
         )
     figures = {
-        "regions": regions, "draws": draws, "years": years, "requests": requests,
+        "regions": regions,
+        "draws": draws,
+        "years": years,
+        "requests": requests,
         "concurrency": concurrency,
         "trajectory_years_per_second": requests * regions * max(draws, 1) * years / seconds,
         "requests_per_second": requests / seconds,

@@ -11,12 +11,13 @@ from cohortcast.embedded import Limits, Settings, serve
 from cohortcast_proto import limits
 from cohortcast_proto.credentials import TOKEN_VARIABLE, find_token
 
+_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 _PORT = click.IntRange(0, 65535)
 _COUNT = click.IntRange(min=1)
 _DAY = 86_400
 
 
-def _option(flag: str, metavar: str | None, help: str, **attributes: Any) -> Any:
+def _option(flag: str, metavar: str | None, help: str, **attributes: Any) -> _Decorator:
     """A flag with an environment variable, whose default is that of `Settings`."""
     name = flag.removeprefix("--").replace("-", "_")
     attributes = {"default": getattr(Settings, name, None), "show_default": True} | attributes

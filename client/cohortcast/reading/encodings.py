@@ -19,7 +19,7 @@ _SAMPLE_BYTES = 2**20
 # Western text has few accents in a row, and no signs inside its words. Other scripts, read as
 # Western, have one or the other.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{3}|[a-z][À-ÖØ-Þ]|[A-Za-zÀ-ÿ][ƒ„†‡ˆ‰™¡-¬®-³µ-¹¼-¿\xd7÷][A-Za-zÀ-ÿ]|[ƒˆ¤¦¨¬¯\xb8]"
+    r"[À-ÿ]{3}|[a-z][À-ÖØ-Þ]|[A-Za-zÀ-ÿ][ƒ„†‡\u02c6‰™¡-¬®-³µ-¹¼-¿\xd7÷][A-Za-zÀ-ÿ]|[ƒ\u02c6¤¦¨¬¯\xb8]"
 )
 
 

@@ -38,6 +38,7 @@ def find_header(first_rows: Sequence[Row], task: Task) -> Header | None:
     rows = [[words.tidied(cell) for cell in row] for row in first_rows]
     require_size(max(map(len, rows), default=0), MOST_COLUMNS, "columns")
     skipped = (task.source.header or 1) - 1
+    blocks: Iterator[range]
     if task.expected.kind is Kind.TEXT:
         blocks = (range(i, i + 1) for i in range(skipped, len(rows)) if len(_filled(rows[i])) > 1)
     else:

@@ -75,8 +75,8 @@ def find_keys(sheet: Sheet, task: Task, allowed: Sequence[str]) -> KeyColumns:
                 key, _region_column(ranked, sheet, named) if key == "region" else [ranked[0][1]]
             )
     for column in sheet.columns:
-        if column not in (*found.used, *values) and (key := _key_by_content(column, found, task)):
-            found.add(key, [column])
+        if column not in (*found.used, *values) and (seen := _key_by_content(column, found, task)):
+            found.add(seen, [column])
     return found
 
 

@@ -58,7 +58,7 @@ def melt(
 def _rows_of_data(sheet: Sheet, cells: dict[str, Coded], values: list[ValueColumn]) -> Mask:
     """Notes, blank rows and titles of sections have no values, and lack some key."""
     first = values[0].column
-    if first.is_numeric and not first.cells.null_count:  # type: ignore[union-attr]
+    if first.is_numeric and not first.nulls:
         return np.ones(sheet.rows, bool)
     has_value, has_digit, is_prose = np.zeros((3, sheet.rows), bool)
     for column, _ in values:
@@ -73,10 +73,8 @@ def _rows_of_data(sheet: Sheet, cells: dict[str, Coded], values: list[ValueColum
     has_keys = np.full(sheet.rows, bool(cells))
     for key, its in cells.items():
         if not key.endswith("_width"):
-            senses = dict(zip(its.labels, meanings(key, its.labels), strict=True))
-            has_keys &= its.where(
-                lambda label, senses=senses: not isinstance(senses[label], Unreadable)
-            )  # type: ignore[misc]
+            senses = Coded(its.codes, meanings(key, its.labels))
+            has_keys &= senses.where(lambda sense: not isinstance(sense, Unreadable))
     # With a region as the only key, a note looks like a region whose values are all blank.
     is_telling = bool(cells.keys() - {"region", "scenario", "origin", "destination"})
     lacks_value = has_keys & (has_value | is_telling) & ~is_prose
@@ -140,8 +138,8 @@ def _numbers(
 def _statistics(cells: dict[str, Coded], rows: int) -> Mask:
     if "age" not in cells:
         return np.zeros(rows, bool)
-    senses = dict(zip(cells["age"].labels, meanings("age", cells["age"].labels), strict=True))
-    return cells["age"].where(lambda label: senses[label] is Special.STATISTIC)
+    senses = Coded(cells["age"].codes, meanings("age", cells["age"].labels))
+    return senses.where(lambda sense: sense is Special.STATISTIC)
 
 
 def _without_repeats(

@@ -53,7 +53,7 @@ def _by_code(codes: Sequence[str]) -> Iterator[tuple[int, list[int]]]:
 
 
 def _by_position(totals: Numbers) -> Iterator[tuple[int, list[int]]]:
-    """Each region whose total is that of all others, or of the rows just after or just before it."""
+    """Each region whose total is that of all others, or of the rows just after or before it."""
     everyone = np.arange(len(totals))
     if abs(2 * totals.max() - totals.sum()) <= _ROUNDING * totals.max():
         yield int(totals.argmax()), np.delete(everyone, totals.argmax()).tolist()

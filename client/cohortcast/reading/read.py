@@ -50,8 +50,8 @@ def read_setting(
     if different := next((index for index, its in enumerate(keys) if its != keys[0]), 0):
         raise InputError(
             f"{setting}: {quoted(sources[0].file)} has {', '.join(keys[0])}, but"
-            f" {quoted(sources[different].file)} has {', '.join(keys[different])}. Give all the same"
-            " keys, with `set` where a file lacks one."
+            f" {quoted(sources[different].file)} has {', '.join(keys[different])}. Give all"
+            " the same keys, with `set` where a file lacks one."
         )
     table = pa.concat_tables(tables, promote_options="default")
     return Reading(table, reading.warnings, reading.notes, reading.hashes)

@@ -21,7 +21,8 @@ def selected(name: str, cells: Coded, wanted: Any, key: str | None) -> Mask:
     keep = cells.where(_test(name, wanted, key, meant))
     if not keep.any():
         raise InputError(
-            f"no row has the {name} that `where` asks for. It has {listed(filter(None, cells.labels))}."
+            f"no row has the {name} that `where` asks for. It has"
+            f" {listed(filter(None, cells.labels))}."
         )
     return keep
 

@@ -38,6 +38,11 @@ class Column:
         tests = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
         return any(test(self.cells.type) for test in tests)
 
+    @property
+    def nulls(self) -> int:
+        """Of a column that the file types as numbers."""
+        return 0 if isinstance(self.cells, Coded) else int(self.cells.null_count)
+
     @functools.cached_property
     def text(self) -> Coded:
         return self.cells if isinstance(self.cells, Coded) else Coded.from_arrow(self.cells)

@@ -40,7 +40,7 @@ class Task:
 
     @property
     def adds_up_regions(self) -> bool:
-        """Whether a region named "Total" is the table's own sum, rather than a region of the tree."""
+        """Whether a region named "Total" is the table's own sum, and not a region of the tree."""
         is_parts = (
             self.expected.regions_add_up or ".share" in self.setting or "shares.pop" in self.setting
         )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from cohortcast.reading.ages import OPEN, Span, with_ends
@@ -48,7 +50,7 @@ def _tile_ages(table: Long, has_gaps: bool, task: Task) -> None:
     ends = with_ends(sense for sense in table.keys["age"].labels if isinstance(sense, Span))
     cells = table.keys["age"] = table.keys["age"].map(lambda sense: ends.get(sense, sense))
     spans = sorted(set(ends.values()))
-    if all(one.end <= other.start for one, other in zip(spans, spans[1:], strict=False)):
+    if all(one.end <= other.start for one, other in itertools.pairwise(spans)):
         return
     gaps = np.bincount(cells.codes, np.isnan(table.values), len(cells.labels)) if has_gaps else None
     rows = np.bincount(cells.codes, minlength=len(cells.labels))
@@ -92,7 +94,8 @@ def _drop_totals(table: Long, key: str, task: Task) -> None:
         if differs.any():
             row = np.where(differs, gap, 0).argmax()
             task.warnings.append(
-                f"its total over {key} is {table.values[row]:,.10g} ({table.place(row, [key])}), but"
+                f"its total over {key} is {table.values[row]:,.10g}"
+                f" ({table.place(row, [key])}), but"
                 f" the parts add up to {parts[groups[row]]:,.10g}; {differs.sum():,} such totals"
                 " differ. The parts are used."
             )
@@ -115,7 +118,8 @@ def _share_out_unknowns(table: Long, key: str, task: Task) -> None:
             )
         table.values = table.values * (1 + unknown / np.where(known != 0, known, 1))[groups]
         task.warnings.append(
-            f"{unknown.sum():,.0f} people of unknown {key} are shared out in proportion to the rest."
+            f"{unknown.sum():,.0f} people of unknown {key} are shared out in proportion to"
+            " the rest."
         )
     table.keep(~is_unknown)
 
@@ -126,7 +130,8 @@ def require_all_ages(table: Long, unused: list[str]) -> None:
     if last.width and last.end <= 60:
         hint = f" These columns name no ages: {listed(unused)}." if unused else ""
         raise InputError(
-            f"its ages are too coarse or incomplete: it has {listed(sorted(table.keys['age'].labels))}"
+            "its ages are too coarse or incomplete: it has"
+            f" {listed(sorted(table.keys['age'].labels))}"
             f" and nothing from age {last.end}.{hint} A projection needs all ages, best in single"
             " years or five-year groups."
         )

@@ -49,8 +49,7 @@ def understand(table: Long, sheet: Sheet, keys: KeyColumns, task: Task) -> None:
         given = {as_text(k): as_text(v) for k, v in task.source.labels.get(key, {}).items()}
         if key == "age" and not given:
             given = _age_codes(cells, keys, sheet, task)
-        if given:
-            cells = cells.map(lambda label, given=given: given.get(label, label))  # type: ignore[misc]
+        cells = cells.map({label: given.get(label, label) for label in cells.labels}.get)
         _give_meanings(table, key, cells, keys, task)
     _scale(table, sheet, task)
 
@@ -100,7 +99,8 @@ def _age_codes(cells: Coded, keys: KeyColumns, sheet: Sheet, task: Task) -> dict
         return _CENSUS_AGES
     if len(numbers) > 5 and numbers[-1] - numbers[0] == len(numbers) - 1:
         raise task.ask(
-            f"its age groups are numbered, from {numbers[0]} to {numbers[-1]}. Say what each means.",
+            f"its age groups are numbered, from {numbers[0]} to {numbers[-1]}. Say what each"
+            " means.",
             labels={"age": {str(numbers[0]): "0-4", str(numbers[1]): "5-9"}},
         )
     return {}

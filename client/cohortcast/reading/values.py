@@ -25,7 +25,7 @@ def find_values(sheet: Sheet, keys: KeyColumns, task: Task) -> list[ValueColumn]
     if roles:
         return _as_chosen(chosen_columns(sheet, task.source.columns[roles[0]]), keys, task)
     others = [column for column in sheet.columns if column not in keys.used]
-    numeric = [column for column in others if _holds_numbers(column)]
+    numeric = [column for column in others if _holds_numbers(column, sheet.rows)]
     if wide := _wide(numeric, keys, task):
         return wide
     expected = task.expected
@@ -42,8 +42,8 @@ def find_values(sheet: Sheet, keys: KeyColumns, task: Task) -> list[ValueColumn]
         )
     if len(numeric) > 1:
         raise task.ask(
-            f"its values could be in any of {listed(column.name for column in numeric)}. Choose one;"
-            " or several, if their headings are regions.",
+            f"its values could be in any of {listed(column.name for column in numeric)}."
+            " Choose one; or several, if their headings are regions.",
             columns={"value": numeric[-1].reference},
         )
     if words.squeezed(numeric[0].name) in expected.rivals:
@@ -73,9 +73,9 @@ def value_name(values: list[ValueColumn], task: Task) -> str:
     )
 
 
-def _holds_numbers(column: Column) -> bool:
+def _holds_numbers(column: Column, rows: int) -> bool:
     if column.is_numeric:
-        return bool(column.cells.null_count < len(column.cells))  # type: ignore[union-attr]
+        return column.nulls < rows
     sample = [label for label in column.text.labels[:50] if label]
     given = [label for label in sample if not is_missing(label)]
     return (
@@ -90,7 +90,7 @@ def _free_keys(keys: KeyColumns, task: Task) -> list[str]:
 
 
 def _read_headings(columns: Sequence[Column], keys: KeyColumns, task: Task) -> list[Heading]:
-    """Each column's labels from all rows of the header. An upper row of unknown names is regions."""
+    """Each column's labels, from all rows. An upper row of unknown names holds regions."""
     expected, merged = task.expected, [Heading() for _ in columns]
     names = {words.squeezed(expected.value), *expected.names, *ANY_VALUE}
     levels = list(zip(*(column.heading for column in columns), strict=True))

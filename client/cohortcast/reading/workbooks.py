@@ -75,6 +75,7 @@ def _which_sheet(names: list[str], task: Task) -> InputError:
     if sorted(str(sex_in_name(name)) for name in by_sex) == ["female", "male"]:
         both = ", ".join(task.line(sheet=name).partition(" = ")[2] for name in by_sex)
         return InputError(
-            f"{question} Choose one for each sex. For example:\n    {task.expected.value} = [{both}]"
+            f"{question} Choose one for each sex. For example:\n    {task.expected.value} ="
+            f" [{both}]"
         )
     return task.ask(f"{question} Choose one.", sheet=names[0])

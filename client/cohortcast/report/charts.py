@@ -48,7 +48,7 @@ def pyramid(result: Result, region: str | None, year: int | None, scenario: str 
     for sex, (label, colour) in reversed(list(enumerate([("Females", _ORANGE), ("Males", _BLUE)]))):
         axes.barh(ages, people[years.index(year), sex], 0.9, color=colour, label=label)
     for sex in range(2 * (year != years[0])):
-        label = str(years[0]) if sex else None
+        label = str(years[0]) if sex else ""
         axes.stairs(people[0, sex], edges, orientation="horizontal", color="black", label=label)
     bounds = value_columns(result, "intervals")[2:4]
     band = cube(
@@ -59,7 +59,7 @@ def pyramid(result: Result, region: str | None, year: int | None, scenario: str 
         axes.hlines(np.tile(ages, 2), low, high, "#444444", label=f"{bounds[0][2:]}% interval")
     every = slice(None, None, max(len(ages) // 20, 1))
     axes.set_yticks(ages[every], age_labels(found.labels["age"])[every])
-    axes.set_xlim(np.array([-1, 1]) * max(map(abs, axes.get_xlim())))  # type: ignore[arg-type]
+    axes.set_xlim(np.array([-1, 1]) * max(map(abs, axes.get_xlim())))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):,.12g}"))
     axes.xaxis.set_major_locator(MaxNLocator(6, symmetric=True))
     axes.legend(frameon=False)

@@ -74,7 +74,8 @@ def content(result: Result) -> dict[str, Any]:
 def _survey(result: Result) -> tuple[list[dict[str, Any]], list[str], list[int], dict[str, int]]:
     """Regions from the top and the largest on, scenarios, years, and each table's rows a year."""
     table = next((name for name in (*_PLACED, *result.tables) if name in result.tables), "")
-    axes, levels = {key: Axis() for key in ("region", "scenario", "year")}, {}
+    axes = {key: Axis() for key in ("region", "scenario", "year")}
+    levels: dict[int, int] = {}
     for batch in result.batches(table, columns=[*axes, "level"]):
         places = [axis.places(batch[key]) for key, axis in axes.items()]
         numbers, first = np.unique(places[0], return_index=True)
@@ -90,7 +91,7 @@ def _survey(result: Result) -> tuple[list[dict[str, Any]], list[str], list[int],
     sizes = np.nan_to_num(
         cube(result, "totals", ["population"], **start).arrays["population"].ravel()
     )
-    names = {}
+    names: dict[str, str | None] = {}
     for batch in (
         result.batches("regions", columns=["region", "name"]) if "regions" in result.tables else ()
     ):
@@ -177,14 +178,14 @@ class _Views:
         return self.of[None]  # type: ignore[index]
 
     def _cube(self, table: str, codes: list[str], **keys: Any) -> Cube:
-        keys = {"region": codes, "scenario": self.scenarios, "year": self._years} | keys
+        keys = {"region": codes, "scenario": self.scenarios, "year": self._years, **keys}
         return cube(self._result, table, value_columns(self._result, table), **keys)
 
     def _put(
         self, source: Cube, array: Numbers, part: str, name: object, decimals: int = 0
     ) -> None:
         """`array` is (region, scenario, ...)."""
-        has_values = np.isfinite(array).reshape(*array.shape[:2], -1).any(axis=-1).tolist()
+        has_values: Any = np.isfinite(array).reshape(*array.shape[:2], -1).any(axis=-1).tolist()
         for code, lists, has in zip(
             source.labels["region"], _listed(array, decimals), has_values, strict=True
         ):

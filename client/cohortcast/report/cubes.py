@@ -47,7 +47,7 @@ def cube(result: Result, table: str, columns: Sequence[str], **keys: Sequence[An
     axes = {key: Axis(labels) for key, labels in keys.items()}
     parts = []
     for batch in result.batches(table, columns=[*keys, *columns]) if table in result.tables else ():
-        places = []
+        places: list[Indices] = []
         for key, axis in axes.items():
             found = axis.places(batch[key])
             if not (kept := found >= 0).all():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 
@@ -89,7 +90,7 @@ def name_of(measure: str, step: int) -> Name:
 
 
 def age_labels(bounds: list[int]) -> list[str]:
-    closed = zip(bounds, bounds[1:], strict=False)
+    closed = itertools.pairwise(bounds)
     return [str(a) if b == a + 1 else f"{a}-{b - 1}" for a, b in closed] + [
         f"{age}+" for age in bounds[-1:]
     ]

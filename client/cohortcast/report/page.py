@@ -32,7 +32,7 @@ def write_report(result: Result, path: Path) -> None:
 
 
 def _plotly() -> str:
-    """Read from the Python package without importing it, which would take longer than the report."""
+    """Read from the Python package without importing it, which would be slow."""
     package = importlib.util.find_spec("plotly")
     if package is None or package.origin is None:
         raise ModuleNotFoundError(

@@ -113,8 +113,13 @@ def _sweep(folder: Path) -> None:
 def _uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C and SIGTERM until the block ends. Only the main thread gets them."""
     held: list[int] = []
+
+    def raise_held() -> None:
+        for number in held:
+            signal.raise_signal(number)
+
     with contextlib.ExitStack() as restore:
-        restore.callback(lambda: [signal.raise_signal(number) for number in held])
+        restore.callback(raise_held)
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 if (before := signal.getsignal(number)) is not None:

@@ -55,10 +55,12 @@ class Remote:
         yield answer.summary()
 
     def check(self, upload: Upload) -> pb.CheckResponse:
-        return self._ask(self._stub.Check, upload.messages)
+        response: pb.CheckResponse = self._ask(self._stub.Check, upload.messages)
+        return response
 
     def describe(self) -> pb.DescribeResponse:
-        return self._ask(self._stub.Describe, pb.DescribeRequest)
+        response: pb.DescribeResponse = self._ask(self._stub.Describe, pb.DescribeRequest)
+        return response
 
     def close(self) -> None:
         self._channel.close()

@@ -98,8 +98,8 @@ def advance_draws(
     if parent:
         spans = [*((step, step + 1, True) for step in steps), (steps.stop, steps.stop, False)]
         targets, sizes = parent.people.reshape(len(parent.people), -1), parent.sizes
-    scaling = _Scaling(flat, targets, sizes, np.empty_like(flat[0]))
-    scratch = _aligned((5, 2, method.ages + len(steps), LANES))
+    scaling = _Scaling(flat, targets, sizes, aligned(flat.shape[1:]))
+    scratch = aligned((5, 2, method.ages + len(steps), LANES))
     _advance(
         method,
         rates,
@@ -113,7 +113,7 @@ def advance_draws(
     )
 
 
-def _aligned(shape: tuple[int, ...]) -> Floats32:
+def aligned(shape: tuple[int, ...]) -> Floats32:
     """Zeros, in which no lanes lie across a cache line."""
     room = np.zeros(math.prod(shape) + LANES, np.float32)
     skip = -room.ctypes.data % CACHE_LINE // room.itemsize

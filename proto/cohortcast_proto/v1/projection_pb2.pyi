@@ -1242,12 +1242,14 @@ class Uncertainty(_message.Message):
     seed: _builtins.int
     """Default 1."""
     correlation: _builtins.float
-    """Between the shocks of two regions with the same parent, split evenly among their ancestors."""
+    """Between the shocks of two regions with the same parent, split evenly among their ancestors.
+    Default 0.42.
+    """
     chance: _builtins.bool
     """Whole-person births and deaths. Default false."""
     small_area: _builtins.float
     """The population at which smallness doubles the variance of the default migration error, and
-    of the error of a projection from censuses alone. Default 1,000.
+    of the error of a projection from censuses alone. Default 1,900.
     """
     peak: _builtins.bool
     """Give the probability that the population has peaked. Default false."""
@@ -1849,7 +1851,7 @@ class Labour(_message.Message):
     def trend(self) -> Global___Trend: ...
     @_builtins.property
     def working_ages(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The first age, and optionally the last. Default: from 15."""
+        """The first age, and optionally the last. Default: from 15, or younger if `participation` is."""
 
     def __init__(
         self,

@@ -45,12 +45,13 @@ def read_census(scope: Scope, grid: Grid) -> Census:
                 f" ({scope.frame.start}). Keep the rows of one."
             )
         year = int(np.searchsorted(grid.years, scope.frame.start))
-    elif grid.years is not None and grid.years[0] != scope.frame.start:
-        if "base.census_date" not in scope.settings:
-            scope.findings.warn(
-                f"{grid.setting} is of {grid.years[0]}, but is taken as of start"
-                f" ({scope.frame.start}). base.census_date moves a count to the start."
-            )
+    elif grid.years is not None and not (
+        grid.years[0] == scope.frame.start or "base.census_date" in scope.settings
+    ):
+        scope.findings.warn(
+            f"{grid.setting} is of {grid.years[0]}, but is taken as of start"
+            f" ({scope.frame.start}). base.census_date moves a count to the start."
+        )
     return Census(scope.geography.counts(grid, scope.findings)[:, year], grid.bounds)
 
 

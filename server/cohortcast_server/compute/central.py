@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cohortcast_kernel.arrays import FEMALE, Floats, Ints
+from cohortcast_kernel.arrays import FEMALE, Floats, Floats32, Ints
 from cohortcast_kernel.mortality import U, V
 from cohortcast_kernel.projection.central import Paths, advance, start_paths
 from cohortcast_kernel.projection.terms import DEATHS, NET_MIGRATION, Rates
@@ -34,7 +34,7 @@ class Path:
     counted: dict[str, Floats] = field(default_factory=dict)  # (..., sex, age)
     missing: Floats | None = None  # emigrants who were not there
     aids_survival: Floats | None = None  # factors on each step's closing cells
-    control: Floats | None = None
+    control: Floats32 | None = None  # likewise
     ageing: Floats | None = None  # totals without those held out, if there are draws
     overshoot: Floats | None = None  # prevalence above that asked for
 
@@ -169,7 +169,7 @@ def _year_by_year(
 
 
 def _by_age_at_death(paths: Paths, hazards: Floats, from_survival: bool) -> Floats:
-    """A cohort passes through two age groups in a step. Ratios alone put half its deaths in each."""
+    """A cohort lives in two age groups during a step. Ratios alone put half its deaths in each."""
     u, v = (hazards[..., row, 1 : paths.dying.shape[-1]] for row in (U, V))
     risk = v / (1 + v) / 2 if from_survival else u
     younger = np.minimum(risk * paths.people[..., :-1], paths.dying[..., 1:])

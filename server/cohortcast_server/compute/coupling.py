@@ -28,7 +28,7 @@ class Coupling:
         order = np.argsort(tree.parent[regions], kind="stable")
         parents, cuts = np.unique(tree.parent[regions][order], return_index=True)
         children = dict(zip(parents.tolist(), np.split(order, cuts[1:]), strict=True))
-        self.tops = children[NO_PARENT]
+        self.tops = children.get(NO_PARENT, order[:0])
         # Each parent's position and its children's, from the top down.
         self.families = [
             (position, children[int(regions[position])])
@@ -36,7 +36,7 @@ class Coupling:
         ]
 
     def move(self, people: Numbers, step: int) -> tuple[Numbers, Numbers]:
-        """Returns the net gain of each unit, and those who were not there to leave: (unit, draw)."""
+        """Returns the units' net gains, and those who were not there to leave: (unit, draw)."""
         own = people[: len(self._geography.units)]
         before = own.copy() if self.families else None
         opening = own.sum(axis=(1, 2), dtype=np.float64)

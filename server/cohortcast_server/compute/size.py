@@ -110,4 +110,4 @@ def _memory_of_draws(scenario: Scenario, cuts: Cuts, tasks: int, family: int) ->
         total += min(units_a_pass(scenario, cuts), len(tree)) * _tally_bytes(scenario, cuts)
         a_draw = cuts.bytes_a_draw + 4 * 6 * 2 * len(plan.frame.ages)
         total += min(len(cuts.chunks), 2) * len(tree) * chunk * a_draw
-    return total
+    return int(total)

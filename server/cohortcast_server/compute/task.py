@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cohortcast_kernel.arrays import Ints
+from cohortcast_kernel.projection.terms import Rates
 from cohortcast_server.compute.blocks import Cuts, Siblings, cuts_of
 from cohortcast_server.compute.bookkeeping import Parts, central_ledgers
 from cohortcast_server.compute.central import Path, central_path, whole_path
@@ -55,7 +56,7 @@ def _project(scenario: Scenario, siblings: Siblings, cuts: Cuts, outcome: Outcom
 
     for first in range(0, len(regions) if cuts.chunks else 0, cuts.units_a_call):
         rows = slice(first, first + cuts.units_a_call)
-        own = rates and rates._make(array if len(array) == 1 else array[rows] for array in rates)
+        own = Rates(*(its if len(its) == 1 else its[rows] for its in rates)) if rates else None
         drawing = Drawing(plan, run, wants, units.part(rows), path.part(rows), own)
         found: dict[int, tuple[Ints, Series]] = {}
         for index, draws in enumerate(cuts.chunks):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cohortcast_kernel.arrays import Floats32, Ints
-from cohortcast_kernel.projection.draws import Parent
+from cohortcast_kernel.projection.draws import Parent, aligned
 from cohortcast_kernel.projection.terms import NET_MIGRATION
 from cohortcast_server.compute.central import Path, rates_of
 from cohortcast_server.compute.coupling import Coupling, projected_regions
@@ -88,4 +88,6 @@ class _Together:
 
     def _people(self, positions: Ints | slice) -> Floats32:
         start = self._start[positions]
-        return np.broadcast_to(start, (*start.shape[:-1], len(self._draws))).copy()
+        people = aligned((*start.shape[:-1], len(self._draws)))
+        people[:] = start
+        return people

@@ -33,7 +33,7 @@ class Grid:
 
     @property
     def by_sex(self) -> bool:
-        return self.values.shape[2] == len(SEXES)
+        return bool(self.values.shape[2] == len(SEXES))
 
     def holding(self, values: Floats) -> Grid:
         """The same years and ages with other values, and no regions or draws."""

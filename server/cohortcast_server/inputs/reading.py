@@ -37,7 +37,7 @@ def read_inputs(request: Request, limits: Limits, findings: Findings) -> Inputs:
         scenario.name: reader.read(scenario, where=f"scenarios.{scenario.name}.")
         for scenario in request.projection.scenarios
     }
-    for name, given in {None: main, **overrides}.items():
+    for name, given in [("", main), *overrides.items()]:
         with findings.collecting():
             Settings(given).require_no_rivals(f"scenarios.{name}." if name else "")
     findings.stop_if_faulty()

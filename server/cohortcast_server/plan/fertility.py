@@ -83,7 +83,7 @@ def _widths(grid: Grid) -> Ints:
     """The last group is as wide as the one before."""
     ages = grid.bounds
     before = ages[-1] - ages[-2] if len(ages) > 1 else 1
-    return np.append(ages[1:], grid.closed_at or ages[-1] + before) - ages
+    return np.diff(ages, append=grid.closed_at or ages[-1] + before)
 
 
 def read_fertility(scope: Scope, variant: Variant, lowest_shift: float) -> Fertility:
@@ -105,7 +105,12 @@ def read_fertility(scope: Scope, variant: Variant, lowest_shift: float) -> Ferti
     )
     _require_mothers_ages(fertility.groups, scope.frame)
     if tfr and table and (empty := ~table.values.any(axis=-1, keepdims=True)).any():
-        place = table.first_place(empty).rpartition(" age=")[0].rstrip(",").removesuffix(" at")
+        place = (
+            table.first_place(np.asarray(empty))
+            .rpartition(" age=")[0]
+            .rstrip(",")
+            .removesuffix(" at")
+        )
         raise InputError(f"{table.setting} sums to zero{place}. Give each age group's share.")
     levels = tfr.values if tfr else (fertility.groups.values * _widths(fertility.groups)).sum(-1)
     setting = (tfr or fertility.groups).setting

@@ -78,7 +78,8 @@ class Migration:
         values = both_sexes(self.given.by_step(units, self.frame))
         if self.frame.convention != "rup":
             return values
-        return (values + np.concatenate([values[:, 1:], values[:, -1:]], axis=1)) / 2
+        following: Floats = np.concatenate([values[:, 1:], values[:, -1:]], axis=1)
+        return (values + following) / 2
 
 
 def _by_cohort(counts: Floats) -> Floats:

@@ -58,7 +58,7 @@ class Flows:
     destinations: Ints
 
     def apply(self, people: Numbers, step: int) -> Numbers:
-        """Move `people` (unit, sex, age, draw) in place. Returns (unit, draw) who were not there."""
+        """Move `people` (unit, sex, age, draw) in place. Returns how many were not there."""
         weights, per_person = (
             self.table.weights(people, step),
             self.table.grid.value_column == "rate",
@@ -67,7 +67,7 @@ class Flows:
         for band, values in zip(self.table.bands, self.table.values(step), strict=True):
             checkpoint()
             cells = (slice(None), *band)
-            leaving = np.bincount(self.origins, values, len(people))
+            leaving = np.bincount(self.origins, values, len(people)).astype(float)
             gone, short = moves.depart(people[cells], weights[cells], leaving, per_person)
             shares = values / np.where(leaving > 0, leaving, 1.0)[self.origins]
             people[cells] += moves.arrivals(gone, self.origins, self.destinations, shares) - gone

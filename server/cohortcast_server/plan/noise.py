@@ -56,7 +56,7 @@ class Noise:
     def errors(
         self, component: str, regions: Ints, draws: range, tfr: Floats | None = None
     ) -> Floats32:
-        """(region, year, draw); with no regions if the component is off. `tfr` is (region or 1,)."""
+        """(region, year, draw); empty if the component is off. `tfr` is (region or 1,)."""
         if component not in self.parameters:
             return np.empty((0, 0, 0), np.float32)
         usual = np.zeros((len(Process._fields), len(regions)))

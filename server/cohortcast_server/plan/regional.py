@@ -54,7 +54,7 @@ class Regional:
 
     def of(self, regions: Ints) -> Floats:
         """(row, sex, age) of a setting that has no years."""
-        return self.grid.values[self.rows_of(regions), 0]
+        return np.asarray(self.grid.values[self.rows_of(regions), 0])
 
     def each(self, regions: Ints) -> Floats:
         """(region,) of a setting that varies by region alone."""
@@ -119,7 +119,7 @@ def both_sexes(values: Floats) -> Floats:
 def rates_by_age(
     values: Floats, grid: Grid, frame: Frame, past: int | None = None, single: bool = False
 ) -> Floats:
-    """Rates (..., group of `grid`) on the frame's ages: zero below the first, and from `past` on."""
+    """Rates (..., group of `grid`) on the frame's ages: zero below them, and from `past` on."""
     ages = frame.single_ages
     group = np.searchsorted(grid.bounds, ages, side="right") - 1
     inside = (group >= 0) & (ages < (past or grid.closed_at or np.inf))

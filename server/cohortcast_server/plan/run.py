@@ -89,7 +89,7 @@ def read_assumptions(scope: Scope, base: Base, variant: Variant, shifts: Floats)
     with findings.collecting():
         fertility = read_fertility(scope, variant, shifts[:, TFR_SHIFT].min())
     with findings.collecting():
-        mortality = read_mortality(scope, variant, shifts[:, E0_SHIFT].any())
+        mortality = read_mortality(scope, variant, bool(shifts[:, E0_SHIFT].any()))
     findings.stop_if_faulty()
 
     def with_migrants(given: Grid | None) -> Assumptions:

@@ -79,11 +79,10 @@ class Shares:
 
     def _fitted(self, family: Family, shares: Floats, people: Floats, totals: Floats) -> Floats:
         """Fit the seed's age groups to both margins; within a group, ages follow the whole's."""
-        assert self.seed and self.seed.rows is not None
+        assert self.seed
         in_seed, in_frame = shared_groups(self.seed.grid, self.frame)
-        seed = np.add.reduceat(
-            self.seed.grid.values[self.seed.rows[family.members], 0], in_seed, -1
-        )
+        seed = np.add.reduceat(self.seed.of(family.members), in_seed, -1)
+        seed = np.broadcast_to(seed, (len(family.members), *seed.shape[1:]))
         seed = np.where(seed.any(axis=0), seed, seed.sum(axis=(1, 2), keepdims=True))
         groups, sexes = np.add.reduceat(people, in_frame, axis=-1), totals.shape[-1]
         table, miss = fit_margins(
@@ -197,7 +196,8 @@ def read_given_totals(scope: Scope, grid: Grid) -> GivenTotals:
     assert grid.years is not None
     if grid.years[0] > frame.start or grid.years[-1] < frame.end:
         scope.findings.warn(
-            f"{grid.setting} covers {grid.years[0]}-{grid.years[-1]} only, and is held outside that."
+            f"{grid.setting} covers {grid.years[0]}-{grid.years[-1]} only, and is held"
+            " outside that."
         )
     totals = grid.holding(geography.counts(grid, scope.findings)).at(frame.years)
     bounds, pattern = grid.bounds, np.ones((1, 1, 2, 1))

@@ -67,7 +67,11 @@ def batch(
 ) -> Batch:
     """Numbers that are not finite become nulls. `of_regions` are further columns by region."""
     shape = len(places.levels), len(years), sheet.rows
-    start = {"scenario": places.scenarios, "region": places.regions, "level": places.levels}
+    start: dict[str, Labels | Ints] = {
+        "scenario": places.scenarios,
+        "region": places.regions,
+        "level": places.levels,
+    }
     columns = {name: _key(key, 0, shape) for name, key in {**start, **(of_regions or {})}.items()}
     columns["year"] = _key(years, 1, shape)
     columns |= {name: _key(key, 2, shape) for name, key in sheet.keys.items()}

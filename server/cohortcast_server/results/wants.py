@@ -100,7 +100,7 @@ def wants_of(plan: Plan, run: Run) -> Wants:
     offers = [section.offer() for section in filter(None, [run.hiv, *run.sections])]
     derived, output, frame = derived_measures(run), plan.output, plan.frame
     from_survival = isinstance(run.source, Assumptions) and run.source.mortality.kind == "survival"
-    available = {
+    available: dict[str, tables.Table] = {
         **tables.TABLES,
         "life_tables": functools.partial(tables.life_tables, frame.ages, from_survival),
         **({"derived": functools.partial(tables.derived, derived)} if derived else {}),

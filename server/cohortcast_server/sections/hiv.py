@@ -118,7 +118,7 @@ def read_hiv(scope: Scope) -> Hiv:
         if grid := settings.grid(f"hiv.{name}"):
             given[name] = scope.regional(grid)
     for name, most in _MOST_LIKELY.items():
-        if name in given and (high := (grid := given[name].grid).values > most).any():
+        if (grid := settings.grid(f"hiv.{name}")) and (high := grid.values > most).any():
             raise InputError(
                 f"{grid.setting} is {grid.values[high][0]:g}{grid.first_place(high)}, far above any"
                 " epidemic's. It is a share: if these are percentages, divide by 100."

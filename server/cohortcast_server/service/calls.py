@@ -9,6 +9,7 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
+from typing import Any
 
 import grpc
 from grpc import StatusCode
@@ -70,7 +71,7 @@ class Calls:
         context.set_trailing_metadata((("request-id", call.id),))
         peer = context.peer()
         code, message = StatusCode.OK, ""
-        details: dict[str, object] = {}
+        details: dict[str, Any] = {}
         self._open.add(call)
         try:
             yield call
@@ -82,6 +83,7 @@ class Calls:
                 raise
         finally:
             self._open.remove(call)
+            details |= {"stalled": True} if call.stalled else {}
             self._metrics.record(
                 method, code.name, call.seconds(), call.received_bytes, call.sent_bytes
             )
@@ -94,7 +96,6 @@ class Calls:
                 peer=peer,
                 received_bytes=call.received_bytes,
                 sent_bytes=call.sent_bytes,
-                **({"stalled": True} if call.stalled else {}),
                 **details,
             )
         if code != StatusCode.OK:
