@@ -11,7 +11,7 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
 bench: $(VENV)/.dev
-	$(BIN)/pytest benchmarks
+	$(BIN)/pytest benchmarks --benchmark-columns=min,median,rounds
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -20,6 +20,7 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 	$(BIN)/buf lint
 	$(BIN)/buf format --diff --exit-code
+	$(BIN)/buf breaking --against tests/release/v1.binpb
 
 STUBS ?= proto
 stubs: $(VENV)/.dev

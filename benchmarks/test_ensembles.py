@@ -25,6 +25,7 @@ from benchmarks.workloads import (
 )
 from cohortcast.embedded import Embedded
 from cohortcast.transport import Remote
+from cohortcast_kernel.lanes import LANES
 from cohortcast_kernel.migration import noise_curve
 from cohortcast_kernel.noise.errors import Process, Sources, errors
 from cohortcast_kernel.noise.generator import region_keys
@@ -45,7 +46,7 @@ def remote(server):
 
 def bare_kernel(regions, threads):
     """Errors, steps and quantiles, on arrays that are ready-made."""
-    size, lanes, single = 8, -(-DRAWS // 16) * 16, np.float32
+    size, lanes, single = 8, -(-DRAWS // LANES) * LANES, np.float32
     asfr = np.zeros((1, YEARS + 1, AGES), single)
     asfr[..., 15:50] = 0.055
     hazards = np.tile(HAZARDS, (1, YEARS + 1, 1, 1, 1)).astype(single)

@@ -42,10 +42,12 @@ class AsyncRemote:
         yield answer.summary()
 
     async def check(self, upload: Upload) -> pb.CheckResponse:
-        return await self._ask(self._stub().Check, upload.messages)
+        response: pb.CheckResponse = await self._ask(self._stub().Check, upload.messages)
+        return response
 
     async def describe(self) -> pb.DescribeResponse:
-        return await self._ask(self._stub().Describe, pb.DescribeRequest)
+        response: pb.DescribeResponse = await self._ask(self._stub().Describe, pb.DescribeRequest)
+        return response
 
     async def close(self) -> None:
         if self._channel is not None:

@@ -34,10 +34,9 @@ class Sources(NamedTuple):
 
 
 def errors(process: Process, sources: Sources, stream: int, years: range, draws: range) -> Floats32:
-    """(region, year, draw): the mean error in the step from each of `years`; t = 1 in the first.
-
-    `draws` must fill whole lanes.
-    """
+    """(region, year, draw): the mean error in each step of `years`; t = 1 in the first."""
+    if len(draws) % LANES:
+        raise ValueError("Draws must fill whole lanes.")
     out = np.zeros((len(sources.keys), len(years), len(draws)), np.float32)
     scratch = np.empty((3, len(draws)), np.float32)
     _errors(process, sources, stream, years.start, years.step, draws.start, scratch, out)

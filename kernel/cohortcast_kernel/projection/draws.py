@@ -93,6 +93,8 @@ def advance_draws(
     At the end they are tallied again, or else written back. To be written back, or scaled to a
     `parent` after each step, they must have every draw.
     """
+    if tallies.population.shape[2] % LANES:
+        raise ValueError("Draws must fill whole lanes.")
     spans, flat = [(steps.start, steps.stop, write_back)], people.reshape(len(people), -1)
     targets, sizes = flat[:0], np.empty(0)
     if parent:

@@ -16,6 +16,7 @@ from cohortcast_server.plan.assumptions import Assumptions
 _CELLS_A_TASK = 500_000  # of central paths
 _TRAJECTORY_YEARS_A_TASK = 1_500_000
 _TRAJECTORY_YEARS_A_CALL = 250_000  # between chances to cancel
+_DRAWS_OF_OWN_RATES = 1024
 _BYTES_A_CALL = 8 * 2**20
 _BYTES_OF_A_FAMILY = 16 * 2**20
 _BYTES_STEPPED_TOGETHER = 48 * 2**20
@@ -45,12 +46,14 @@ def cuts_of(scenario: Scenario) -> Cuts:
     if not (wants.draws and plan.uncertainty and run.noise):
         return Cuts(units, units, [], 0)
     by_draw = isinstance(run.source, Assumptions) and run.source.by_draw
-    has_schedules = wants.draws.needs.vitals or by_draw or run.noise.loading is not None
-    kept = 2 * len(keeping_of_units(plan, wants).layout.bounds) + 2 * len(wants.draws.needs.totals)
-    bytes_a_draw = 4 * years * (3 + kept + 12 * cells * has_schedules)
+    needs = wants.draws.needs
+    has_schedules = needs.hazards or by_draw or run.noise.loading is not None
+    kept = 2 * len(keeping_of_units(plan, wants).layout.bounds) + 2 * len(needs.totals)
+    bytes_a_draw = 4 * years * (3 + kept + cells * (12 * has_schedules + 2 * needs.vitals))
     slowness = 10 if run.noise.chance or has_schedules else 1
     at_once = min(_TRAJECTORY_YEARS_A_CALL // (years * slowness), _BYTES_A_CALL // bytes_a_draw)
-    at_once = max(at_once, 256 if by_draw else 0)
+    # Rates by draw are dear to make, and are kept for the next unit only if they are one chunk.
+    at_once = max(at_once, _DRAWS_OF_OWN_RATES if by_draw else 0)
     if run.to_parents and not run.moves:
         a_draw = int(plan.geography.tree.children.max()) * (4 * cells + bytes_a_draw // 8)
         chunks = plan.uncertainty.chunks(min(at_once, 256, _BYTES_OF_A_FAMILY // a_draw))

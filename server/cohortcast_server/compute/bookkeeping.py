@@ -84,7 +84,7 @@ def central_ledgers(
 
 
 def vitals_of(plan: Plan, asfr: Numbers, girls: Numbers, hazards: Numbers, path: Path) -> Vitals:
-    if path.aids_survival is None:
+    if path.aids_survival is None or hazards is None:
         return Vitals(plan.frame.step, asfr, girls, hazards)
     all_causes = with_aids(hazards, path.aids_survival, with_draws=girls.ndim > 2)
     return Vitals(plan.frame.step, asfr, girls, all_causes, hazards)

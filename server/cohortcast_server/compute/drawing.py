@@ -109,7 +109,7 @@ class Drawing:
         cells, ledger = counts.get(GROUPS), Ledger(keeping.layout, counts)
         if keeping.needs.vitals and ensemble:
             vitals = ledger.own_vitals = bookkeeping.vitals_of(
-                self.plan, *ensemble.schedules(), self.path
+                self.plan, *ensemble.schedules(keeping.needs.hazards), self.path
             )
             if cells is not None and bookkeeping.has_parents(self.plan, regions):
                 counts |= events_and_exposures(vitals, np.moveaxis(cells, -1, 2), counts["births"])

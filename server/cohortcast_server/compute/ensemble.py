@@ -73,13 +73,15 @@ class Ensemble:
         inputs, chance = self._kernel_inputs, self.noise.chance
         advance_draws(*inputs, tallies, people, steps, chance, write_back, parent)
 
-    def schedules(self) -> tuple[Numbers, Numbers, Numbers]:
+    def schedules(self, with_hazards: bool) -> tuple[Numbers, Numbers, Numbers]:
         """Each draw's asfr, share of girls and hazards: (unit or 1, year or 1, draw or 1, ...)."""
         _, rates, departures = self._kernel_inputs
         wide = rates.girls.ndim > 2
         asfr, girls, hazards = (np.moveaxis(x, -1, 2) if wide else x[:, :, None] for x in rates[:3])
         if len(departures.fertility):
             asfr = asfr * _factor(departures.fertility)[..., None]
+        if not with_hazards:
+            return asfr, girls, None
         if len(departures.mortality):
             hazards = hazards * _factor(departures.mortality)[..., None, None, None]
             np.minimum(hazards[..., U, :], 1.0, out=hazards[..., U, :])

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -115,6 +116,16 @@ class Needs:
     age_limits: set[int] = field(default_factory=set)
     every_age: bool = False
     vitals: bool = False
+    hazards: bool = False  # the larger part of the vitals
+
+
+class _WatchedVitals:
+    def __init__(self, needs: Needs, vitals: Vitals) -> None:
+        self._needs, self._vitals = needs, vitals
+
+    def __getattr__(self, name: str) -> Any:
+        self._needs.hazards |= name not in ("asfr", "girls")
+        return getattr(self._vitals, name)
 
 
 class Probe(Ledger):
@@ -148,7 +159,7 @@ class Probe(Ledger):
     @functools.cached_property
     def vitals(self) -> Vitals:
         self.needs.vitals = True
-        return Vitals.unknown(self.layout.step, len(self.layout.bounds))
+        return _WatchedVitals(self.needs, Vitals.unknown(self.layout.step, len(self.layout.bounds)))  # type: ignore[return-value]
 
     def read(self, formulas: Iterable[Callable[[Ledger], object]]) -> Needs:
         with np.errstate(all="ignore"):

@@ -23,7 +23,7 @@ class Vitals:
     step: int
     asfr: Numbers  # (..., age)
     girls: Numbers  # their share of births
-    hazards: Numbers  # (..., sex, 2, age + 3)
+    hazards: Numbers  # (..., sex, 2, age + 3); None if nothing reads them
     without_aids: Numbers | None = None  # hazards, where `hazards` include AIDS
 
     @classmethod
@@ -57,17 +57,22 @@ def events_and_exposures(vitals: Vitals, people: Numbers, births: Numbers) -> di
     women[:, :-1] = (women[:, :-1] + women[:, 1:]) / 2
     births = np.concatenate([births[:, :-1], births[:, -2:-1]], axis=1) + _HARDLY_ANYONE
     girls = births * vitals.girls
-    entering = np.empty((*people.shape[:-1], people.shape[-1] + EXTRA_ENTRIES), people.dtype)
-    entering[..., 1 : INFANT - EXTRA_ENTRIES] = people + _HARDLY_ANYONE
-    for entry in (0, INFANT - EXTRA_ENTRIES, UNDER_FIVE - EXTRA_ENTRIES):
-        entering[..., FEMALE, entry], entering[..., MALE, entry] = girls, births - girls
     counts = {"women": women, "born": women * vitals.asfr, "girls": girls, "children": births}
     for name, hazards in (("hazards", vitals.hazards), ("without aids", vitals.without_aids)):
         if hazards is not None:
             # With these weights the pooled survival is the survivors over those who entered.
-            weight = (entering / (1 + hazards[..., V, :]))[..., None, :]
+            weight = (_entering(people, girls, births) / (1 + hazards[..., V, :]))[..., None, :]
             counts |= {f"{name}: weight": weight, f"{name}: weighted": weight * hazards}
     return {f"vitals: {name}": array for name, array in counts.items()}
+
+
+def _entering(people: Numbers, girls: Numbers, births: Numbers) -> Numbers:
+    """Those at risk of each entry of the hazards."""
+    entering = np.empty((*people.shape[:-1], people.shape[-1] + EXTRA_ENTRIES), people.dtype)
+    entering[..., 1 : INFANT - EXTRA_ENTRIES] = people + _HARDLY_ANYONE
+    for entry in (0, INFANT - EXTRA_ENTRIES, UNDER_FIVE - EXTRA_ENTRIES):
+        entering[..., FEMALE, entry], entering[..., MALE, entry] = girls, births - girls
+    return entering
 
 
 def pooled(counts: Mapping[str, Numbers], step: int) -> Vitals:
