@@ -220,7 +220,7 @@ def run_to_disk(folder, count, draws, more=""):
 
 def test_ten_times_the_size(figure, tmp_path):
     plain, regions, draws = (
-        run_to_disk(tmp_path, *size) for size in [(3000, 1000), (30_000, 1000), (3000, 10_000)]
+        run_to_disk(tmp_path, *size) for size in [(1000, 1000), (10_000, 1000), (1000, 10_000)]
     )
     figure(
         "Ten times the regions, default tables to disk: times the time",

@@ -55,7 +55,7 @@ def test_a_small_request(figure, server, remote):
 
 def test_small_requests_beside_the_county_job(figure, remote):
     small, latencies = lesotho(remote, "totals", "population", "indicators"), []
-    large = threading.Thread(target=request(remote, county_job(draws=3000)))
+    large = threading.Thread(target=request(remote, county_job()))
     large.start()
     while large.is_alive():
         latencies.append(seconds(small))

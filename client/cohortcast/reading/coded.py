@@ -24,6 +24,9 @@ Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.float64]
 
+# Most labels have been seen by then, which saves a pass over a long column.
+_FIRST_ROWS = 100_000
+
 
 @dataclass(frozen=True)
 class Coded:
@@ -45,6 +48,12 @@ class Coded:
     @classmethod
     def from_arrow(cls, column: pa.ChunkedArray) -> Coded:
         """Any column, as tidied text. A null is blank."""
+        if column.type == pa.int32() and len(column) and not column.null_count:
+            numbers = _to_numpy(column.combine_chunks(), np.int32, 0)
+            lowest, highest = int(numbers.min()), int(numbers.max())
+            if highest - lowest < min(len(numbers), 10_000):
+                labels = [str(number) for number in range(lowest, highest + 1)]
+                return cls(numbers - np.int32(lowest), labels).take(slice(None))
         if not pa.types.is_dictionary(column.type):
             column = column.dictionary_encode()
         whole = column.combine_chunks()
@@ -72,9 +81,10 @@ class Coded:
         """These rows, and only the labels that they use."""
         codes = self.codes[rows]
         used = np.zeros(len(self.labels), bool)
-        used[codes] = True
-        if used.all():
-            return Coded(codes, self.labels)
+        for part in (codes[:_FIRST_ROWS], codes[_FIRST_ROWS:]):
+            used[part] = True
+            if used.all():
+                return Coded(codes, self.labels)
         renumbered = np.cumsum(used, dtype=np.int32) - 1
         return Coded(renumbered[codes], list(itertools.compress(self.labels, used)))
 
@@ -96,6 +106,8 @@ class Coded:
     def to_whole(self, number: Callable[[Any], int | None]) -> pa.Array:
         """The whole number, or the null, that each row's label gives."""
         numbers = [number(label) for label in self.labels]
+        if (first := numbers[0]) is not None and numbers == [*range(first, first + len(numbers))]:
+            return to_arrow(self.codes.astype(np.int32, copy=False) + np.int32(first))
         known = np.array([n is not None for n in numbers])
         values = to_arrow(np.array([n or 0 for n in numbers], np.int32), known)
         return values.take(to_arrow(self.codes))

@@ -31,6 +31,7 @@ _GAPS = "  "
 _SEPARATORS = ("\t", ";", "|", ",", _GAPS, " ")
 _BYTES_SEARCHED = 2**20
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
+_WHOLE_KEYS = (("year",), ("age",), ("draw",))
 _LAST_LINE = "end of the file"
 
 
@@ -95,19 +96,24 @@ def _read_even_rows(
     """By Arrow's parser, which is fast, if every row is as wide as the header."""
     if separator.isspace() and separator != "\t":
         return None
-    has_quotes = b'"' in data
-    if has_quotes and (data.count(b'"') % 2 or f'{separator} "'.encode() in data):
-        return None
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     for _ in range(header.end):
         next(reader)
     start = len("".join(lines[: reader.line_num]).encode())
+    has_quotes = data.find(b'"', start) >= 0
+    if has_quotes and (data.count(b'"', start) % 2 or f'{separator} "'.encode() in data):
+        return None
     sample = [row for row in reader if len(row) == len(header.headings)]
     as_text = {str(i): pa.dictionary(pa.int32(), pa.string()) for i in range(len(header.headings))}
     as_numbers = {
         str(place): pa.float64()
         for place, heading in enumerate(header.headings)
         if _holds_plain_numbers(heading, [row[place] for row in sample], separator, task)
+    }
+    as_numbers |= {
+        str(place): pa.int32()
+        for place, heading in enumerate(header.headings)
+        if heading in _WHOLE_KEYS and all(row[place].isdecimal() for row in sample)
     }
     for types in [as_text | as_numbers, as_text] if as_numbers else [as_text]:
         try:

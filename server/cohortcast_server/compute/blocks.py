@@ -13,7 +13,7 @@ from cohortcast_server.compute.drawing import Counts, keeping_of_units
 from cohortcast_server.compute.scenario import Scenario
 from cohortcast_server.plan.assumptions import Assumptions
 
-_CELLS_A_TASK = 500_000  # of central paths
+_CELLS_A_TASK = 1_600_000  # of central paths
 _TRAJECTORY_YEARS_A_TASK = 1_500_000
 _TRAJECTORY_YEARS_A_CALL = 250_000  # between chances to cancel
 _DRAWS_OF_OWN_RATES = 1024

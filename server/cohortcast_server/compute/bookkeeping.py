@@ -35,9 +35,12 @@ def weights_of(wants: Wants, keeping: Keeping, regions: Ints, people: Floats) ->
 def tally(keeping: Keeping, people: Numbers, weights: dict[str, Floats]) -> dict[str, Numbers]:
     """The counts of `people` (region, year, sex, age), which may also have an axis of draws."""
     needs, layout, counts = keeping.needs, keeping.layout, {}
-    if len(layout.bounds):
+    sexes = np.einsum("rysa...->rys...", people)
+    counts["population"] = sexes[:, :, 0] + sexes[:, :, 1]
+    if len(layout.bounds) == 1:
+        counts[GROUPS] = sexes[:, :, :, None]
+    elif len(layout.bounds):
         counts[GROUPS] = grouped(people, layout.bounds // layout.step)
-    counts["population"] = people.sum(axis=(2, 3))
     for name, weight in weights.items():
         weight = weight.astype(people.dtype, copy=False)
         by_sex = np.einsum(

@@ -93,7 +93,7 @@ def central_path(plan: Plan, run: Run, units: Units, rates: Rates | None, needs:
             assert run.control
             run.control.apply(path.people[:, step + 1], step)
     if plan.uncertainty:
-        path = dataclasses.replace(path, ageing=path.people.sum(axis=(2, 3)))
+        path = dataclasses.replace(path, ageing=np.einsum("rysa->ry", path.people))
     if plan.base.held_out is not None:
         path.people[:] += plan.base.held_out[units.regions, None]
     return path

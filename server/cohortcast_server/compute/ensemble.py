@@ -20,6 +20,7 @@ from cohortcast_kernel.projection.draws import (
 )
 from cohortcast_kernel.projection.terms import Method, Rates
 from cohortcast_proto.results import FLOWS
+from cohortcast_server.caching import cached
 from cohortcast_server.compute.central import Path, joined
 from cohortcast_server.plan.assumptions import Assumptions
 from cohortcast_server.plan.noise import Noise
@@ -87,7 +88,7 @@ class Ensemble:
             np.minimum(hazards[..., U, :], 1.0, out=hazards[..., U, :])
         return asfr, girls, hazards
 
-    @functools.cached_property
+    @cached
     def _kernel_inputs(self) -> tuple[Method, Rates, Departures]:
         frame, regions, path = self.plan.frame, self.units.regions, self.path
         errors = functools.partial(self.noise.errors, regions=regions, draws=self.draws)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_server.caching import cached
 from cohortcast_server.plan.plan import Plan
 from cohortcast_server.plan.run import Run
 from cohortcast_server.results.rows import Labels, Places
@@ -25,7 +25,7 @@ class Scenario:
     run: Run
     members: range
 
-    @functools.cached_property
+    @cached
     def wants(self) -> Wants:
         return wants_of(self.plan, self.run)
 

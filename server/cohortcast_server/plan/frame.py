@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from cohortcast_kernel.arrays import Ints
 from cohortcast_kernel.projection.terms import CONVENTIONS
 from cohortcast_proto.errors import InputError, quoted
+from cohortcast_server.caching import cached
 from cohortcast_server.findings import Findings
 from cohortcast_server.inputs.columns import LAST_YEAR, OLDEST_AGE
 from cohortcast_server.inputs.grid import Grid
@@ -40,16 +40,16 @@ class Frame:
     def steps(self) -> range:
         return range(len(self.span) - 1)
 
-    @functools.cached_property
+    @cached
     def years(self) -> Ints:
         return np.array(self.span)
 
-    @functools.cached_property
+    @cached
     def ages(self) -> Ints:
         """Lower bounds; the last group is open."""
         return np.arange(0, self.open_age + 1, self.step)
 
-    @functools.cached_property
+    @cached
     def single_ages(self) -> Ints:
         """`step` ages for each group; those of the open group are all `open_age`."""
         return np.minimum(np.arange(self.open_age + self.step), self.open_age)

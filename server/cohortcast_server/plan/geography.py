@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ import pyarrow as pa
 
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, listed, quoted
+from cohortcast_server.caching import cached
 from cohortcast_server.findings import Findings
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
@@ -26,7 +26,7 @@ class Geography:
     tree: Tree
     units: Ints
 
-    @functools.cached_property
+    @cached
     def above(self) -> Ints:
         units_within = self.tree.summed(self.tree.marking(self.units).astype(float))
         units_within[self.units] = 0

@@ -123,7 +123,8 @@ def rates_by_age(
     ages = frame.single_ages
     group = np.searchsorted(grid.bounds, ages, side="right") - 1
     inside = (group >= 0) & (ages < (past or grid.closed_at or np.inf))
-    return averaged(values.take(group, axis=-1) * inside, 1 if single else frame.step)
+    padded = np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)
+    return averaged(padded.take(np.where(inside, group, -1), axis=-1), 1 if single else frame.step)
 
 
 def averaged(singles: Floats, step: int) -> Floats:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, listed, quoted
+from cohortcast_server.caching import cached
 from cohortcast_server.findings import Findings
 from cohortcast_server.inputs import columns
 from cohortcast_server.inputs.grid import Grid
@@ -35,20 +35,20 @@ class Tree:
     def __len__(self) -> int:
         return len(self.codes)
 
-    @functools.cached_property
+    @cached
     def number(self) -> dict[str, int]:
         return {code: region for region, code in enumerate(self.codes)}
 
-    @functools.cached_property
+    @cached
     def children(self) -> Ints:
         """How many children each region has."""
         return np.bincount(self.parent + 1, minlength=len(self) + 1)[1:]
 
-    @functools.cached_property
+    @cached
     def leaves(self) -> Ints:
         return np.flatnonzero(self.children == 0)
 
-    @functools.cached_property
+    @cached
     def levels(self) -> list[Ints]:
         """The regions of each level below the top, from the top down."""
         return [np.flatnonzero(self.level == level) for level in range(1, self.level.max() + 1)]
@@ -71,7 +71,7 @@ class Tree:
         """All of a region's descendants."""
         return np.arange(region + 1 - self._sizes[region], region)
 
-    @functools.cached_property
+    @cached
     def _sizes(self) -> Ints:
         return self.summed(np.ones(len(self))).astype(np.int64)
 

@@ -15,7 +15,7 @@ from cohortcast_server.plan.plan import Plan
 from cohortcast_server.plan.uncertainty import Uncertainty
 from cohortcast_server.results.ledger import Ledger
 from cohortcast_server.results.rows import Labels, Places, Sheet, batch
-from cohortcast_server.results.wants import AGE_SEX, Wants
+from cohortcast_server.results.wants import Wants
 
 _ROWS_AT_ONCE = 200_000
 
@@ -40,10 +40,9 @@ class Series:
         """Draws that only pad the last lanes are left out."""
         kept = self.values[..., draws.start : draws.stop]
         for name, formula in self.wants.measures.items():
-            values = formula(ledger)[..., : kept.shape[-1]]
-            if name == AGE_SEX:
-                values = values.reshape(*values.shape[:2], -1, values.shape[-1])
-            kept[:, :, self.wants.series[name]] = values if name == AGE_SEX else values[:, :, None]
+            values = formula(ledger)
+            values = values.reshape(*values.shape[:2], -1, values.shape[-1])
+            kept[:, :, self.wants.series[name]] = values[..., : kept.shape[-1]]
 
     def reported(self) -> Numbers:
         """The years and series that are asked for; perhaps a view."""

@@ -6,7 +6,6 @@ Its arrays start (region, year); those of draws end in an axis of draws.
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +14,7 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Ints
 from cohortcast_kernel.lanes import Numbers
+from cohortcast_server.caching import cached
 from cohortcast_server.results.vitals import Vitals, pooled
 
 # (region, year, sex, age group), in the groups that start at `Layout.bounds`.
@@ -81,7 +81,7 @@ class Ledger:
         """(region, year, sex, age), on the projection's own ages."""
         return self.counts[GROUPS]
 
-    @functools.cached_property
+    @cached
     def vitals(self) -> Vitals:
         return self.own_vitals or pooled(self.counts, self.layout.step)
 
@@ -95,7 +95,7 @@ class Ledger:
         for name, array in self.counts.items():
             array += other.counts[name]
 
-    @functools.cached_property
+    @cached
     def _positions(self) -> dict[int | None, int | None]:
         return {None: None} | {age: at for at, age in enumerate(self.layout.bounds.tolist())}
 
@@ -156,7 +156,7 @@ class Probe(Ledger):
         self.needs.every_age = True
         return super().every_age()
 
-    @functools.cached_property
+    @cached
     def vitals(self) -> Vitals:
         self.needs.vitals = True
         return _WatchedVitals(self.needs, Vitals.unknown(self.layout.step, len(self.layout.bounds)))  # type: ignore[return-value]

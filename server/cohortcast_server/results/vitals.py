@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,6 +10,7 @@ import numpy as np
 from cohortcast_kernel.arrays import FEMALE, MALE
 from cohortcast_kernel.lanes import Numbers
 from cohortcast_kernel.mortality import EXTRA_ENTRIES, INFANT, UNDER_FIVE, U, V, person_years
+from cohortcast_server.caching import cached
 
 # Gives an empty cell a little weight, so that a parent of empty places still has their rates.
 _HARDLY_ANYONE = 1e-12
@@ -32,7 +32,7 @@ class Vitals:
         asfr, girls, hazards = (np.full(shape, np.nan) for shape in shapes)
         return cls(step, asfr, girls, hazards)
 
-    @functools.cached_property
+    @cached
     def lived(self) -> Numbers:
         """Years lived per birth: (..., sex, age)."""
         return person_years(self.hazards, self.step)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cohortcast_kernel.arrays import SEXES
 from cohortcast_proto.errors import InputError, quoted, suggestion
+from cohortcast_server.caching import cached
 from cohortcast_server.plan.assumptions import Assumptions
 from cohortcast_server.plan.plan import Plan
 from cohortcast_server.plan.run import Run
@@ -42,7 +43,7 @@ class Wants:
     reported: int  # series: one for a total, and one for each group of "age-sex"
     draws: Keeping | None
 
-    @functools.cached_property
+    @cached
     def series(self) -> dict[str, slice]:
         """Where each measure lies among a region's series of draws."""
         sizes = [self._cells if name == AGE_SEX else 1 for name in self.measures]
@@ -55,7 +56,7 @@ class Wants:
     def _cells(self) -> int:
         return 2 * len(self.central.layout.output_bounds)
 
-    @functools.cached_property
+    @cached
     def keys(self) -> dict[str, Labels | np.ndarray]:
         """Measure, sex and age of each series that is reported."""
         bounds = self.central.layout.output_bounds
