@@ -242,3 +242,16 @@ def test_an_archive_past_the_limit_is_refused_unopened(tmp_path):
     packed = gzip.compress(random.Random(0).randbytes(2**21))
     with pytest.raises(InputError, match="limit"):
         read(tmp_path, packed[:-4] + (2**30 + 1).to_bytes(4, "little"))
+
+
+def test_a_grand_total_with_blank_keys_is_checked_and_left_out(tmp_path):
+    rows = "".join(f"{r},{s},{a},10\n" for r in "ab" for s in SEXES for a in (0, 60))
+    reading = read(tmp_path, f"region,sex,age,population\n{rows}Total,,,81\n")
+    assert len(reading.table) == 8
+    assert "is 81, but the parts add up to 80" in reading.warnings[0]
+
+
+def test_a_tree_keeps_a_lone_top_region_and_drops_a_note(tmp_path):
+    text = "region,parent\nKings,New York\nRhode Island,\n\nSource: the census,\n"
+    table = read(tmp_path, text, "regions.tree").table
+    assert table["region"].to_pylist() == ["Kings", "Rhode Island"]

@@ -43,7 +43,7 @@ def _python():
                 yield f"name {name}.{member}"
                 if callable(value) or isinstance(value, classmethod):
                     yield from _arguments(f"{name}.{member}", getattr(thing, member))
-    yield from _arguments("Client", Connection)
+    yield from (line for line in _arguments("Client", Connection) if "server" not in line)
 
 
 def _commands():

@@ -69,17 +69,17 @@ class Source:
                 value = quoted(getattr(self, name))
                 raise InputError(f"{name} is {value}; it must be {_KINDS[name][1]}.")
 
-    @classmethod
-    def from_mapping(cls, mapping: Mapping[str, Any], setting: str) -> Source:
-        """The longer form of `setting`, as a projection file gives it."""
-        names = [entry.name for entry in dataclasses.fields(cls)]
-        for name in mapping:
-            if name not in names:
-                hint = suggestion(str(name), names)
-                raise InputError(f"{setting} has the unknown key {quoted(name)}. {hint}")
-        if "file" not in mapping:
-            raise InputError(f'{setting} names no file. Add file = "name.csv".')
-        try:
-            return cls(**mapping)
-        except InputError as error:
-            raise InputError(f"{setting}.{error}") from None
+
+def source_from(mapping: Mapping[str, Any], setting: str) -> Source:
+    """The longer form of `setting`, as a projection file gives it."""
+    names = [entry.name for entry in dataclasses.fields(Source)]
+    for name in mapping:
+        if name not in names:
+            hint = suggestion(str(name), names)
+            raise InputError(f"{setting} has the unknown key {quoted(name)}. {hint}")
+    if "file" not in mapping:
+        raise InputError(f'{setting} names no file. Add file = "name.csv".')
+    try:
+        return Source(**mapping)
+    except InputError as error:
+        raise InputError(f"{setting}.{error}") from None

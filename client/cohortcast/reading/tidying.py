@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pyarrow as pa
 
@@ -22,6 +24,7 @@ from cohortcast.reading.understanding import understand
 from cohortcast.reading.values import find_values, value_name
 from cohortcast_proto.errors import InputError, listed
 
+_NOTE = re.compile(r": |^\W|\.$|(\S+\s){7}")
 _SETTLED_BY_SET = {"sex": "female", "year": 2010}
 
 
@@ -143,13 +146,12 @@ def _of_texts(sheet: Sheet, task: Task) -> pa.Table:
     if missing := [key for key in ("region", own) if key not in keys.cells]:
         names = listed(column.name for column in sheet.columns)
         raise task.ask(f"it has no column {missing[0]}, only {names}.", columns={missing[0]: "..."})
-    filled = sum(cells.where(bool).astype(int) for cells in keys.cells.values())
-    # A row with a region alone is a note, unless it is the top of a tree.
-    parents = set(keys.cells[own].labels) - {""}
-    is_note = keys.cells["region"].where(
-        lambda label: not label or (label not in parents and " " in label)
+    # A row with a region alone is the top of a tree, unless it reads like a note.
+    parents = set(keys.cells[own].labels)
+    is_name = keys.cells["region"].where(
+        lambda label: label and (label in parents or not _NOTE.search(label))
     )
-    rows = np.asarray((filled > 1) | ~is_note)
+    rows = keys.cells[own].where(bool) | is_name
     for name, wanted in task.source.where.items():
         rows &= selected(name, sheet.column(name).text, wanted, None)
     cells: dict[str, Coded] = {key: its.take(rows) for key, its in keys.cells.items()}

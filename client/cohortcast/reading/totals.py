@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 
 from cohortcast.reading.ages import OPEN, Span, with_ends
+from cohortcast.reading.coded import Mask
 from cohortcast.reading.labels import Special
 from cohortcast.reading.long import Long
 from cohortcast.reading.task import Task
@@ -22,9 +23,7 @@ def keep_cells_only(table: Long, task: Task) -> None:
         _drop_empty(table, "year", task)
     if "age" in table.keys:
         _tile_ages(table, has_gaps, task)
-    for key in ("age", "sex", "region", "year"):
-        if key in table.keys and Special.TOTAL in table.keys[key].labels:
-            _drop_totals(table, key, task)
+    _drop_totals(table, task)
     for key in list(table.keys):
         if Special.UNKNOWN in table.keys[key].labels:
             _share_out_unknowns(table, key, task)
@@ -76,31 +75,50 @@ def _tile_ages(table: Long, has_gaps: bool, task: Task) -> None:
     table.keep(cells.where(lambda sense: sense in kept or not isinstance(sense, Span)))
 
 
-def _drop_totals(table: Long, key: str, task: Task) -> None:
-    cells = table.keys[key]
-    if all(isinstance(sense, Special) for sense in cells.labels):
-        table.keep(cells.where(lambda sense: sense is Special.TOTAL))
-        del table.keys[key]
+def _drop_totals(table: Long, task: Task) -> None:
+    """A key that has nothing but totals does not split the table, and goes itself."""
+    for key, cells in list(table.keys.items()):
+        if Special.TOTAL in cells.labels and all(isinstance(it, Special) for it in cells.labels):
+            table.keep(table.keys.pop(key).where(lambda sense: sense is Special.TOTAL))
+    marks = {
+        key: cells.where(lambda sense: sense is Special.TOTAL)
+        for key, cells in table.keys.items()
+        if Special.TOTAL in cells.labels
+    }
+    if not marks:
         return
-    is_total = cells.where(lambda sense: sense is Special.TOTAL)
-    if task.counts_people and not {key, key.upper()} & {*task.source.where}:
-        groups, count = table.groups([key])
-        parts = np.bincount(groups, np.where(is_total, 0, np.nan_to_num(table.values)), count)
-        members = np.bincount(groups, ~is_total, count)[groups]
-        gap = np.where(is_total & (members > 0), np.abs(table.values - parts[groups]), 0.0)
-        # Each part may have been rounded, but whole numbers should agree.
-        is_exact = task.source.scale is None and not (np.nan_to_num(table.values) % 1).any()
-        differs = gap > (0 if is_exact else 1e-6 * np.abs(table.values) + 0.01 * members)
-        if differs.any():
-            row = np.where(differs, gap, 0).argmax()
-            task.warnings.append(
-                f"its total over {key} is {table.values[row]:,.10g}"
-                f" ({table.place(row, [key])}), but"
-                f" the parts add up to {parts[groups[row]]:,.10g}; {differs.sum():,} such totals"
-                " differ. The parts are used."
-            )
-    task.notes.append(f"its totals over {key} are left out.")
-    table.keep(~is_total)
+    totalled = np.sum(list(marks.values()), axis=0)
+    chosen = {str(name).casefold() for name in task.source.where}
+    checked = [key for key in marks if task.counts_people and key not in chosen]
+    for size in range(1, len(checked) + 1):
+        for over in itertools.combinations(checked, size):
+            is_total = np.all([totalled == size, *(marks[key] for key in over)], axis=0)
+            if is_total.any():
+                _warn_if_unequal(table, over, is_total, totalled == 0, task)
+    task.notes.append(f"its totals over {' and '.join(marks)} are left out.")
+    table.keep(totalled == 0)
+
+
+def _warn_if_unequal(
+    table: Long, over: tuple[str, ...], is_total: Mask, is_part: Mask, task: Task
+) -> None:
+    groups, count = table.groups(over)
+    values = np.nan_to_num(table.values)
+    parts, members = (
+        np.bincount(groups, its, count)[groups] for its in (values * is_part, is_part)
+    )
+    gap = np.where(is_total & (members > 0), np.abs(table.values - parts), 0.0)
+    # Each part may have been rounded, but whole numbers should agree.
+    is_exact = task.source.scale is None and not (values % 1).any()
+    differs = gap > (0 if is_exact else 1e-6 * np.abs(values) + 0.01 * members)
+    if differs.any():
+        row = np.where(differs, gap, 0).argmax()
+        place = f" ({place})" if (place := table.place(row, over)) else ""
+        more = f" {count:,} more such totals differ." if (count := differs.sum() - 1) else ""
+        task.warnings.append(
+            f"its total over {' and '.join(over)} is {values[row]:,.10g}{place}, but the parts add up"
+            f" to {parts[row]:,.10g}. The parts are used.{more}"
+        )
 
 
 def _share_out_unknowns(table: Long, key: str, task: Task) -> None:

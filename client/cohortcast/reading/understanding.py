@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from cohortcast.reading import words
 from cohortcast.reading.coded import Coded, as_text
 from cohortcast.reading.expected import TEXT_KEYS, Kind
@@ -44,6 +46,7 @@ def understand(table: Long, sheet: Sheet, keys: KeyColumns, task: Task) -> None:
                 f"it has several labels of {key}, so `set` cannot give it one. Use `where`."
             )
         table.keys[key] = Coded.constant(label, len(table.values))
+    _fill_in_totals(table)
     for key in list(table.keys):
         cells = table.keys[key].map(unguard) if sheet.is_text else table.keys[key]
         given = {as_text(k): as_text(v) for k, v in task.source.labels.get(key, {}).items()}
@@ -52,6 +55,18 @@ def understand(table: Long, sheet: Sheet, keys: KeyColumns, task: Task) -> None:
         cells = cells.map({label: given.get(label, label) for label in cells.labels}.get)
         _give_meanings(table, key, cells, keys, task)
     _scale(table, sheet, task)
+
+
+def _fill_in_totals(table: Long) -> None:
+    """A row that says "Total" under one key is a total over the keys that it leaves blank too."""
+    blank = [key for key, cells in table.keys.items() if "" in cells.labels and key not in WIDTHS]
+    for key in blank:
+        cells = table.keys[key]
+        is_total = np.any([its.where(words.is_total) for its in table.keys.values()], axis=0)
+        codes = np.where(
+            is_total & cells.where(lambda label: not label), len(cells.labels), cells.codes
+        )
+        table.keys[key] = Coded(codes, [*cells.labels, "Total"]).map(str).take(slice(None))
 
 
 def _give_meanings(table: Long, key: str, cells: Coded, keys: KeyColumns, task: Task) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from cohortcast.reading import Reading, Source, Surroundings, read_setting, tidy_table
+from cohortcast.reading.source import source_from
 from cohortcast.result import Result, load
 from cohortcast.settings.continuation import base_from
 from cohortcast.storage.record import RECORD_NAME
@@ -75,7 +76,7 @@ def _source(setting: str, value: Any, folder: Path) -> Source:
     if isinstance(value, Source):
         return value
     if isinstance(value, Mapping):
-        return Source.from_mapping(value, setting)
+        return source_from(value, setting)
     if isinstance(value, str) and _LIKE_A_NUMBER.fullmatch(value) and not _is_file(folder / value):
         raise InputError(
             f"{setting} is the text {quoted(value)}. Write a number with no quotation marks, "

@@ -48,6 +48,7 @@ class Connection:
     """
 
     server: str
+    _: dataclasses.KW_ONLY
     token: str | None = dataclasses.field(default=None, repr=False)
     tls: bool = False
     tls_ca: File | None = None
