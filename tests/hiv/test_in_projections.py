@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 import cohortcast
 from tests.engine.cases import OFF, cells, total
@@ -90,7 +91,19 @@ def test_sierra_leones_hiv_population_is_within_five_percent_of_the_reports():
     assert error < 0.05
 
 
-def test_botswana_before_art_is_near_spectrums_epidemic():
+def spectrums_progression():
+    """Survival through its CD4 stages at ages 25-34, as the share free of AIDS a year before."""
+    stages = pd.read_csv(outside("data/hiv_parameters/cd4_untreated.csv")).fillna(0)
+    stages = stages[stages.age_group == "25-34"]
+    onward, dying = stages.progression_rate.to_numpy(), stages.hiv_mortality_rate.to_numpy()
+    rates = np.diag(onward[:-1], 1) - np.diag(onward + dying)
+    # Infection comes at mid-year, on average, and death a year after AIDS.
+    alive = [(stages.share_of_new_infections @ expm(rates * (d + 1.5))).sum() for d in range(1, 50)]
+    return tidy("share", alive, duration=range(1, 50))
+
+
+@pytest.mark.parametrize("own_curve", [False, True])
+def test_botswana_before_art_is_near_spectrums_epidemic(own_curve):
     def read(name):
         table = pd.read_csv(outside(f"data/botswana/{name}.csv"))
         return table.assign(year=table.year - 1).rename(columns={"to_age": "age"})
@@ -115,6 +128,7 @@ def test_botswana_before_art_is_near_spectrums_epidemic():
                 "incidence": inputs.incidence_15_49.to_dict(),
                 "female_to_male": inputs.female_to_male_incidence.to_dict(),
                 "patterns_of": "incidence",
+                "progression": spectrums_progression() if own_curve else "slow",
                 "mother_to_child": 0,  # as in that Spectrum file
             },
         }
