@@ -40,13 +40,13 @@ function overYears(title, [, unit, decimals], traces, height = 270) {
   // A constant would otherwise be drawn on a scale of its round-off.
   const room = Math.max(3 * 10 ** -decimals, Math.abs(high) / 200);
   const range = high - low < room ? [low - room, high + room] : undefined;
-  const dtick = [1, 2, 5, 10, 20, 50, 200].find((gap) => (lastYear - firstYear) / gap <= (height > 300 ? 7 : 5));
-  const layout = {
+  const dtick = (plot) => [1, 2, 5, 10, 20, 50, 200].find((gap) => (lastYear - firstYear) / gap <= plot.clientWidth / 65);
+  const layout = (plot) => ({
     hovermode: "x unified",
-    xaxis: { showgrid: false, tickformat: "d", dtick, range: [firstYear, lastYear], ticks: "outside" },
+    xaxis: { showgrid: false, tickformat: "d", dtick: dtick(plot), range: [firstYear, lastYear], ticks: "outside" },
     yaxis: { tickformat: ",~f", hoverformat: `,.${decimals}f`, range },
-  };
-  return figure(title, unit, height, (plot) => draw(plot, traces, layout));
+  });
+  return figure(title, unit, height, (plot) => draw(plot, traces, layout(plot)));
 }
 
 function curves(view, title, measures, labels = measures.map((measure) => data.names[measure]?.[0])) {

@@ -6,7 +6,7 @@ function show() {
   const { region, scenario } = chosen;
   const view = region.views[scenario];
   document.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.purge(plot));
-  const which = data.scenarios.length > 1 && note(`Scenario: ${data.scenarios[scenario]}`);
+  const which = data.scenarios.length > 1 && el("p", { class: "note printed" }, `Scenario: ${data.scenarios[scenario]}`);
   const parts = [which, answer(region, view), scenarios(region), uncertainty(view), pyramid(view), assumptions(view), indicators(view), repair(view), ...consequences(view), regionTable(scenario, chooseFromTable)];
   byId("view").replaceChildren(...parts.filter(Boolean));
   undrawn.splice(0).forEach((paint) => paint());
