@@ -21,6 +21,7 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
+import dask
 import distributed
 import numba
 import numpy as np
@@ -76,6 +77,8 @@ class Cluster:
             raise InputError(
                 f"The scheduler {quoted(address)} must be tcp://HOST:PORT or tls://HOST:PORT."
             )
+        # A block carries its own part of a controlled run, which Dask would take for a mistake.
+        dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"})
         self._address = address
         self._lock = threading.Lock()
         self._client = self._connect()

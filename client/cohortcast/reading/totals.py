@@ -116,8 +116,8 @@ def _warn_if_unequal(
         place = f" ({place})" if (place := table.place(row, over)) else ""
         more = f" {count:,} more such totals differ." if (count := differs.sum() - 1) else ""
         task.warnings.append(
-            f"its total over {' and '.join(over)} is {values[row]:,.10g}{place}, but the parts add up"
-            f" to {parts[row]:,.10g}. The parts are used.{more}"
+            f"its total over {' and '.join(over)} is {values[row]:,.10g}{place}, but the parts"
+            f" add up to {parts[row]:,.10g}. The parts are used.{more}"
         )
 
 
