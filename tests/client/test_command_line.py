@@ -130,11 +130,17 @@ def test_an_interrupted_run_leaves_earlier_results_and_nothing_else(tmp_path, st
     command("run", write_projection(tmp_path, "[uncertainty]"), "--out", out, "--no-report")
     before = contents(out)
     write_projection(tmp_path, "uncertainty.draws = 100000", [f"R{n}" for n in range(3000)])
-    with subprocess.Popen([*PROGRAM, "run", tmp_path, "--out", out], stderr=subprocess.PIPE) as run:
+    # A shell's background job ignores SIGINT, and its children would inherit that.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    run = subprocess.Popen([*PROGRAM, "run", tmp_path, "--out", out], stderr=subprocess.PIPE)
+    signal.signal(signal.SIGINT, usual)
+    try:
         while run.poll() is None and not list(out.glob(".*/*.csv")):
             time.sleep(0.02)
         run.send_signal(stop)
         assert run.communicate(timeout=60)[1].strip() == b"Aborted!"
+    finally:
+        run.kill()
     assert run.returncode == 1
     assert contents(out) == before
 
