@@ -73,7 +73,8 @@ function pyramid(view) {
   const rows = data.ages.map((label, age) => row(label, (people) => people[age]));
   const totals = ["female", "male"].flatMap((name, sex) => columns.map((year) => number(view.series?.[name]?.[years.indexOf(year)] ?? sum(view.pyramids[year][sex]))));
   const cells = table("Population by age and sex", heads, [...rows, ["All ages", ...totals]]);
-  return section("Age and sex", el("label", { for: "year" }, "Year"), slider, output, chart, cells, note("F: females. M: males. Figures are rounded, so sums may differ a little."));
+  const picker = el("div", { class: "picker" }, el("label", { for: "year" }, "Year "), slider, output);
+  return section("Age and sex", picker, chart, cells, note("F: females. M: males. Figures are rounded, so sums may differ a little."));
 }
 
 function assumptions(view) {
