@@ -1,0 +1,58 @@
+"""A full server: who waits, who is turned away, and a client that tries again."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+import pytest
+
+import cohortcast
+from cohortcast.job import Job
+from cohortcast_proto.v1.projection_pb2_grpc import ProjectionServiceStub
+from cohortcast_server.limits import Limits
+from cohortcast_server.service.admission import Admission, Full
+from tests.service.servers import Server, wait_for
+from tests.service.test_server import ENDLESS, assert_same, ended
+from tests.tables import country
+
+
+def test_large_jobs_wait_in_order_in_a_bounded_queue_and_a_small_one_passes():
+    admission = Admission(5, Limits(memory_bytes=1000))
+    running, first, second, third, small = (admission.enter() for _ in range(5))
+
+    def reserve(seat, size):
+        admission.limits_for(seat).require("memory_bytes", size)
+
+    reserve(running, 900)
+    with ThreadPoolExecutor(3) as pool:
+        try:
+            pool.submit(reserve, first, 600)
+            wait_for(lambda: len(admission.queue) == 1)
+            pool.submit(reserve, second, 100)  # It would fit, but came later.
+            wait_for(lambda: len(admission.queue) == 2)
+            with pytest.raises(Full, match="queue of large jobs is full"):
+                pool.submit(reserve, third, 600).result(30)
+            pool.submit(reserve, small, 10).result(30)
+            assert admission.reserved() == 910
+        finally:
+            admission.leave(running)
+    assert admission.reserved() == 710
+
+
+def test_a_client_that_is_turned_away_tries_again_until_there_is_room():
+    with (
+        Server("--max-calls", 1) as server,
+        grpc.insecure_channel(server.address) as channel,
+        cohortcast.Client(server.address, retries=2) as hasty,
+        cohortcast.Client(server.address, retries=20) as patient,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        occupant = ProjectionServiceStub(channel).Project(Job(ENDLESS).upload.messages())
+        next(occupant)
+        with pytest.raises(cohortcast.ServiceError, match="server is full"):
+            hasty.run(country())
+        wait_for(lambda: len(server.events("request")) == 3)
+
+        result = pool.submit(patient.run, country())
+        ended(server, "UNAVAILABLE", 3)
+        occupant.cancel()
+        assert_same(result.result(), cohortcast.run(country()))
