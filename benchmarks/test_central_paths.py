@@ -23,12 +23,12 @@ RANDOM = np.random.default_rng(0)
 
 @pytest.mark.parametrize("rows", [1, YEARS], ids=["constant", "changing every year"])
 def test_the_step_alone(race, figure, rows, request):
-    hazards = HAZARDS * RANDOM.uniform(0.8, 1.2, (COUNT, rows, 1, 1, 1))
+    survival_terms = HAZARDS * RANDOM.uniform(0.8, 1.2, (COUNT, rows, 1, 1, 1))
     asfr = np.zeros((COUNT, rows, AGES))
     asfr[..., 15:50] = RANDOM.uniform(0.04, 0.07, (COUNT, rows, 1))
-    migrants, ratios = RANDOM.normal(0, 1, (COUNT, rows, 2, AGES)), survival(hazards)
+    migrants, ratios = RANDOM.normal(0, 1, (COUNT, rows, 2, AGES)), survival(survival_terms)
     rates = terms.Rates(
-        asfr, np.full((1, 1), 0.49), hazards, np.ones((1, 1, 2)), migrants, np.zeros(1)
+        asfr, np.full((1, 1), 0.49), survival_terms, np.ones((1, 1, 2)), migrants, np.zeros(1)
     )
     method = terms.Method(terms.UN_2024, 1, AGES, 15, 50, terms.BY_CELL, False, False)
     paths = central.start_paths(np.full((COUNT, 2, AGES), 500.0), YEARS + 1)

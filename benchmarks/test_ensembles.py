@@ -49,9 +49,9 @@ def bare_kernel(regions, threads):
     size, lanes, single = 8, -(-DRAWS // LANES) * LANES, np.float32
     asfr = np.zeros((1, YEARS + 1, AGES), single)
     asfr[..., 15:50] = 0.055
-    hazards = np.tile(HAZARDS, (1, YEARS + 1, 1, 1, 1)).astype(single)
+    survival_terms = np.tile(HAZARDS, (1, YEARS + 1, 1, 1, 1)).astype(single)
     nobody = np.zeros((1, 1, 2), single), np.zeros((1, 1, 2, AGES), single), np.zeros(1)
-    rates = terms.Rates(asfr, np.full((1, 1), 0.49, single), hazards, *nobody)
+    rates = terms.Rates(asfr, np.full((1, 1), 0.49, single), survival_terms, *nobody)
     method = terms.Method(terms.UN_2024, 1, AGES, 15, 50, terms.NO_MIGRANTS, False, False)
     keys, people = region_keys(1, map(str, range(size))), np.full((size, 2, AGES, 1), 500, single)
     series, unused = (size, YEARS + 1, lanes), np.empty((0, 0, 0, 0), single)

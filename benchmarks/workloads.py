@@ -10,14 +10,14 @@ import pyarrow as pa
 
 from cohortcast.job import Job
 from cohortcast_kernel.migration import noise_curve
-from cohortcast_kernel.mortality import hazards_from_family, survival
+from cohortcast_kernel.mortality import survival, terms_from_family
 from tests import peer
 from tests.outside import SHARED
 from tests.tables import SEXES, tidy, tree
 
 COUNT, YEARS, DRAWS, AGES = 3143, 30, 1000, 81
 TRAJECTORY_YEARS = COUNT * YEARS * DRAWS
-HAZARDS = hazards_from_family("coale-demeny-west", np.array([80.0, 75.0]), 1, 80, "coale-demeny")
+HAZARDS = terms_from_family("coale-demeny-west", np.array([80.0, 75.0]), 1, 80, "coale-demeny")
 
 
 class Counties(NamedTuple):

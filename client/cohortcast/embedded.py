@@ -15,14 +15,14 @@ from cohortcast.transport import Event, ServiceError, Upload
 from cohortcast_proto import limits as limit_names
 from cohortcast_proto.errors import InputError
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server.limits import Limits, machine_memory
-from cohortcast_server.runners import ClusterError
+from cohortcast_server.engine.summary import summarised
+from cohortcast_server.runtime.limits import Limits, machine_memory
+from cohortcast_server.runtime.runners import ClusterError
+from cohortcast_server.runtime.workers import open_workers
 from cohortcast_server.service.settings import Settings
-from cohortcast_server.summary import summarised
-from cohortcast_server.workers import open_workers
 
 if TYPE_CHECKING:
-    from cohortcast_server.request import Request
+    from cohortcast_server.inputs.request import Request
 
 __all__ = ["Embedded", "Limits", "Settings", "serve"]
 
@@ -45,26 +45,26 @@ class Embedded:
             self._limits = dataclasses.replace(self._limits, output_bytes=most)
 
     def project(self, upload: Upload) -> Generator[Event, None, None]:
-        from cohortcast_server import engine
+        from cohortcast_server.engine import pipeline
 
         request = self._request(upload)
         with (
             _as_service_error(),
             contextlib.closing(self._workers.runner()) as runner,
-            contextlib.closing(engine.project(request, runner, self._limits)) as events,
+            contextlib.closing(pipeline.project(request, runner, self._limits)) as events,
         ):
             yield from summarised(events, runner)
 
     def check(self, upload: Upload) -> pb.CheckResponse:
-        from cohortcast_server import engine
+        from cohortcast_server.engine import pipeline
 
-        return engine.check(self._request(upload), self._limits)
+        return pipeline.check(self._request(upload), self._limits)
 
     def close(self) -> None:
         self._workers.close()
 
     def _request(self, upload: Upload) -> Request:
-        from cohortcast_server.intake import Intake
+        from cohortcast_server.inputs.intake import Intake
 
         intake = Intake(upload.header(), self._limits)
         for batch in upload.batches():

@@ -1,47 +1,102 @@
 """How kernels are compiled, and where the compiled code is kept.
 
 Numba's own cache watches only a function's own file, so it goes stale when a callee in another
-file changes. Ours is a folder named after all the kernel's sources.
+file changes. Ours has a folder for each module, named after all the sources that it imports.
 """
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import logging
 import os
-import tempfile
+import pickle
+import re
+import sys
 import types
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import event, serialize
+from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: it reorders sums, and results must not depend on how work is split.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_CHECKSUM_BYTES = 32
+
+
+_IMPORT = re.compile(rf"^ *from ({__package__}[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 @functools.cache
-def cache_folder() -> Path | None:
-    """The folder for this version of the sources, or None where it cannot be written."""
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("cohortcast")
-    folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+def _source(module: str) -> str:
+    """Empty for a name that is no module."""
+    path = Path(__file__).parent.parent.joinpath(*module.split("."))
+    files = [file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()]
+    return files[0].read_text(encoding="utf-8") if files else ""
+
+
+@functools.cache
+def fingerprint(module: str) -> str:
+    """Of a module's source, and that of every kernel module that it imports, however indirectly."""
+    found = [module]
+    for name in found:
+        for package, names in _IMPORT.findall(_source(name)):
+            imported = [package, *(f"{package}.{its}" for its in re.findall(r"\w+", names))]
+            found += [its for its in dict.fromkeys(imported) if its not in found and _source(its)]
+    setup = f"{module} {numba.__version__} {numba.config.BOUNDSCHECK}"
+    return hashlib.sha256("".join([setup, *map(_source, found)]).encode()).hexdigest()[:16]
+
+
+def cache_root() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("cohortcast"))
+
+
+class _DiskCache(NullCache):  # type: ignore[misc]
+    """One file for each compiled signature, written whole or not at all.
+
+    A file that cannot be read is compiled again, and a folder that cannot be written is only read.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._module, self._function = function.__module__, function.__qualname__
+
+    @property
+    def cache_path(self) -> Path:
+        return cache_root() / f"kernels-{fingerprint(self._module)}"
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        target = f"{signature} {codegen.magic_tuple()} {sys.version_info[:2]}"
+        return self.cache_path / f"{self._function}-{hashlib.sha256(target.encode()).hexdigest()}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            stored = self._file(signature, context.codegen()).read_bytes()
+        except OSError:
+            return None
+        if hashlib.sha256(stored[_CHECKSUM_BYTES:]).digest() != stored[:_CHECKSUM_BYTES]:
+            return None
+        return CompileResult._rebuild(context, *pickle.loads(stored[_CHECKSUM_BYTES:]))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:
+            return
+        file, code = self._file(signature, compiled.codegen), serialize.dumps(compiled._reduce())
+        unfinished = file.with_suffix(f".{uuid.uuid4().hex}")
+        with contextlib.suppress(OSError):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            unfinished.write_bytes(hashlib.sha256(code).digest() + code)
+            unfinished.replace(file)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -52,7 +107,9 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, compiling: Any) -> None:
         if not self.told and compiling.data["dispatcher"].__module__.startswith(__package__):
             self.told = True
-            kept = "; this happens once" if cache_folder() else ", which cannot be kept on disk"
+            folder = next(its for its in (cache_root(), *cache_root().parents) if its.exists())
+            is_kept = folder.is_dir() and os.access(folder, os.W_OK)
+            kept = "; this happens once" if is_kept else ", which cannot be kept on disk"
             logging.getLogger("cohortcast").info("Compiling the kernels for this machine%s.", kept)
 
     def on_end(self, compiling: Any) -> None:
@@ -65,13 +122,8 @@ event.register("numba:compile", _Notice())
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on first use, and keep the result on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
-    if (folder := cache_folder()) and not numba.config.DISABLE_JIT:
-        # Numba reads its global setting only here, so other users of numba are left alone.
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
+    if not numba.config.DISABLE_JIT:
+        compiled._cache = _DiskCache(function)
     return cast(Function, compiled)
 
 

@@ -13,6 +13,7 @@ NUMBER = pa.float64()
 
 FLOWS = ("births", "deaths", "net_migration", "adjustment")
 TOTALS = ("population", "female", "male", *FLOWS)
+GROUP_TOTALS = (*TOTALS[:-1], "net_transitions", "adjustment")
 INDICATORS = (
     "tfr",
     "grr",
@@ -77,8 +78,21 @@ _FURTHER_COLUMNS = {
     "derived": {"measure": TEXT} | _numbers("value"),
     "backtest": {"method": TEXT, "target": TEXT, "size_class": TEXT, "areas": WHOLE}
     | _numbers("median_error", "mean_error", "bias", "interval", "coverage", "interval_score"),
+    "child_mortality": {"sex": TEXT}
+    | _numbers("infant_mortality", "under_five_mortality", "sex_ratio_at_birth"),
+    "calibration": {"group": TEXT, "measure": TEXT} | _numbers("observed", "expected", "factor"),
+    "migration_rates": {"group": TEXT} | _CELL | _numbers("rate"),
+    "forecasts": {"group": TEXT, "measure": TEXT, "sex": TEXT}
+    | _numbers("observed", "forecast", "lo80", "hi80", "lo95", "hi95"),
+    "group_totals": {"group": TEXT} | _numbers(*GROUP_TOTALS),
+    "group_population": {"group": TEXT} | _CELL | _numbers("population"),
+    "group_intervals": {"group": TEXT} | _MEASURE | _numbers("mean", "median"),
+    "transitions": {"from": TEXT, "to": TEXT} | _numbers("people"),
+    "gross_migration": {"group": TEXT} | _numbers("arrivals", "departures"),
+    "hiv_stages": {"sex": TEXT, "cd4": WHOLE, "months": WHOLE} | _numbers("people"),
 }
 TABLES = tuple(_FURTHER_COLUMNS)
+_WITH_BOUNDS = ("intervals", "differences", "group_intervals")
 
 
 def bound_columns(levels: Sequence[float]) -> list[str]:
@@ -88,12 +102,12 @@ def bound_columns(levels: Sequence[float]) -> list[str]:
 
 def schema(table: str, levels: Sequence[float] = ()) -> pa.Schema:
     """The columns of a result table; `levels` are those of its intervals, if it has any."""
-    bounds = bound_columns(levels) if table in ("intervals", "differences") else []
+    bounds = bound_columns(levels) if table in _WITH_BOUNDS else []
     return pa.schema(_START | _FURTHER_COLUMNS[table] | _numbers(*bounds))
 
 
 def row_bytes(table: str, levels: Sequence[float] = ()) -> int:
     """Of one row in Arrow, with labels as their codes."""
-    bounds = 2 * len(levels) if table in ("intervals", "differences") else 0
+    bounds = 2 * len(levels) if table in _WITH_BOUNDS else 0
     kinds = (_START | _FURTHER_COLUMNS[table]).values()
     return 8 * bounds + sum(8 if kind is NUMBER else 4 for kind in kinds)

@@ -1,4 +1,4 @@
-"""Compiled code is kept, is keyed by every kernel source, and can be done without."""
+"""Compiled code is kept, is keyed by the sources that it imports, and can be done without."""
 
 import os
 import shutil
@@ -38,3 +38,20 @@ def test_kernels_compile_once_and_again_when_any_source_changes(tmp_path):
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     assert run(NUMBA_CACHE_DIR=tmp_path / "file" / "cache")
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    run(NUMBA_CACHE_DIR=tmp_path)
+    for file in tmp_path.glob("*/*"):
+        file.write_bytes(file.read_bytes()[:-100])
+    assert [run(NUMBA_CACHE_DIR=tmp_path), run(NUMBA_CACHE_DIR=tmp_path)] == [True, False]
+
+
+def test_a_cache_is_read_without_writing_to_it(tmp_path):
+    run(NUMBA_CACHE_DIR=tmp_path)
+    paths = [tmp_path, *tmp_path.rglob("*")]
+    for path in paths:
+        path.chmod(0o555)
+    before = [path.stat().st_mtime_ns for path in paths]
+    assert not run(NUMBA_CACHE_DIR=tmp_path)
+    assert [path.stat().st_mtime_ns for path in paths] == before

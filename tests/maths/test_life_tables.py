@@ -10,8 +10,8 @@ RULE = "coale-demeny"
 
 
 def table_of(mx, bounds, step=1, open_age=100, rule=RULE):
-    hazards = mortality.hazards_from_mx(mx, bounds, step, open_age, rule)
-    return mortality.life_table(hazards, step, False)
+    survival_terms = mortality.terms_from_mx(mx, bounds, step, open_age, rule)
+    return mortality.life_table(survival_terms, step, False)
 
 
 def ratios_of(lived, step):
@@ -33,21 +33,21 @@ def random_bounds(rng):
 def test_rates_give_the_textbook_table(bounds, step, open_age, level):
     mx = siler(bounds, level)
     lived = plain.person_years(mx, bounds, step, open_age)
-    hazards = mortality.hazards_from_mx(mx, bounds, step, open_age, RULE)
-    ratios = mortality.survival(hazards)
+    survival_terms = mortality.terms_from_mx(mx, bounds, step, open_age, RULE)
+    ratios = mortality.survival(survival_terms)
     np.testing.assert_allclose(ratios[:, :-1], ratios_of(lived, step), rtol=1e-11)
     np.testing.assert_array_equal(ratios[:, -1], ratios[:, -2])
-    np.testing.assert_allclose(mortality.life_expectancy(hazards, step), lived.sum(axis=1))
+    np.testing.assert_allclose(mortality.life_expectancy(survival_terms, step), lived.sum(axis=1))
     lx = np.array([plain.table(mx[sex], bounds, sex)[1] for sex in (0, 1)])
-    np.testing.assert_allclose(mortality.infant_mortality(hazards), 1 - lx[:, 1])
+    np.testing.assert_allclose(mortality.infant_mortality(survival_terms), 1 - lx[:, 1])
     np.testing.assert_allclose(
-        mortality.under_five_mortality(hazards), 1 - lx[:, bounds == 5][:, 0]
+        mortality.under_five_mortality(survival_terms), 1 - lx[:, bounds == 5][:, 0]
     )
 
 
 def test_scaled_hazards_are_the_hazards_of_scaled_rates():
     usual, doubled = (
-        mortality.hazards_from_mx(siler(SINGLE, k), SINGLE, 1, 100, RULE) for k in (1, 2)
+        mortality.terms_from_mx(siler(SINGLE, k), SINGLE, 1, 100, RULE) for k in (1, 2)
     )
     np.testing.assert_allclose(2 * usual[..., 2:102], doubled[..., 2:102])
 
@@ -57,9 +57,7 @@ def test_scaled_hazards_are_the_hazards_of_scaled_rates():
 def test_probabilities_give_the_same_closed_ages_as_their_rates(bounds, step):
     mx = siler(bounds)
     qx = np.array([plain.table(mx[sex], bounds, sex)[0] for sex in (0, 1)])
-    table = mortality.life_table(
-        mortality.hazards_from_qx(qx, bounds, step, 100, RULE), step, False
-    )
+    table = mortality.life_table(mortality.terms_from_qx(qx, bounds, step, 100, RULE), step, False)
     expected = table_of(mx, bounds, step)
     np.testing.assert_allclose(table.Lx[:, :-1], expected.Lx[:, :-1], rtol=1e-6)
     np.testing.assert_allclose(table.ex[:, 0], expected.ex[:, 0], atol=0.01)
@@ -68,7 +66,7 @@ def test_probabilities_give_the_same_closed_ages_as_their_rates(bounds, step):
 def test_graduation_keeps_abridged_survivors_and_finds_the_single_ages():
     truth = table_of(siler(SINGLE), SINGLE)
     qx = 1 - np.append(truth.lx[:, ABRIDGED[1:]], [[0], [0]], axis=1) / truth.lx[:, ABRIDGED]
-    table = mortality.life_table(mortality.hazards_from_qx(qx, ABRIDGED, 1, 100, RULE), 1, False)
+    table = mortality.life_table(mortality.terms_from_qx(qx, ABRIDGED, 1, 100, RULE), 1, False)
     np.testing.assert_allclose(table.lx[:, ABRIDGED], truth.lx[:, ABRIDGED], rtol=1e-3)
     np.testing.assert_allclose(table.mx[:, 10:100], truth.mx[:, 10:100], rtol=0.04)
 
@@ -98,34 +96,42 @@ def test_andreev_kingkade_sets_the_years_lived_by_infants_who_die():
 @pytest.mark.parametrize(("step", "open_age"), [(1, 100), (1, 80), (5, 100), (5, 80)])
 def test_yearly_survival_ratios_give_the_same_person_years_on_any_grid(step, open_age):
     ratios = ratios_of(plain.person_years(siler(SINGLE), SINGLE, 1, 100), 1)
-    hazards = mortality.hazards_from_survival(ratios, SINGLE, step, open_age)
+    survival_terms = mortality.terms_from_survival(ratios, SINGLE, step, open_age)
     expected = plain.person_years(siler(SINGLE), SINGLE, step, open_age)
-    np.testing.assert_allclose(mortality.person_years(hazards, step), expected, rtol=1e-10)
+    np.testing.assert_allclose(mortality.person_years(survival_terms, step), expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("step", [1, 5])
 def test_extended_survival_ratios_keep_life_expectancy(step):
     lived = plain.person_years(siler(SINGLE), SINGLE, step, 80)
-    hazards = mortality.hazards_from_survival(ratios_of(lived, step), SINGLE[:81:step], step, 100)
-    np.testing.assert_allclose(mortality.life_expectancy(hazards, step), lived.sum(1), rtol=1e-9)
+    survival_terms = mortality.terms_from_survival(
+        ratios_of(lived, step), SINGLE[:81:step], step, 100
+    )
+    np.testing.assert_allclose(
+        mortality.life_expectancy(survival_terms, step), lived.sum(1), rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize("step", [1, 5])
 def test_a_life_table_is_estimated_from_survival_ratios(step):
     truth = table_of(siler(SINGLE), SINGLE, step)
-    hazards = mortality.hazards_from_survival(ratios_of(truth.Lx, step), SINGLE[::step], step, 100)
-    np.testing.assert_allclose(mortality.life_table(hazards, step, True).lx, truth.lx, atol=0.01)
+    survival_terms = mortality.terms_from_survival(
+        ratios_of(truth.Lx, step), SINGLE[::step], step, 100
+    )
+    np.testing.assert_allclose(
+        mortality.life_table(survival_terms, step, True).lx, truth.lx, atol=0.01
+    )
 
 
 def test_survival_of_one_has_no_life_expectancy():
-    hazards = mortality.hazards_from_survival(np.ones((2, 81)), SINGLE[:81], 1, 100)
-    assert (mortality.survival(hazards) == 1).all()
-    assert np.isnan(mortality.life_expectancy(hazards, 1)).all()
+    survival_terms = mortality.terms_from_survival(np.ones((2, 81)), SINGLE[:81], 1, 100)
+    assert (mortality.survival(survival_terms) == 1).all()
+    assert np.isnan(mortality.life_expectancy(survival_terms, 1)).all()
 
 
 def test_five_year_survival_ratios_cannot_drive_single_years():
     with pytest.raises(AgeGroupsError, match="must be for single ages"):
-        mortality.hazards_from_survival(np.full((2, 21), 0.9), SINGLE[::5], 1, 100)
+        mortality.terms_from_survival(np.full((2, 21), 0.9), SINGLE[::5], 1, 100)
 
 
 @pytest.mark.parametrize("rate", [0.6, 1.2, 2.5, 40.0])
@@ -176,20 +182,20 @@ def test_a_table_that_starts_at_20_names_the_missing_ages():
         table_of(np.full((2, 3), 0.01), [20, 25, 30])
 
 
-@pytest.mark.parametrize("build", [mortality.hazards_from_mx, mortality.hazards_from_qx])
+@pytest.mark.parametrize("build", [mortality.terms_from_mx, mortality.terms_from_qx])
 def test_any_groups_and_rates_give_possible_survival(build):
     rng = np.random.default_rng(2)
     for trial in range(150):
         bounds = [SINGLE, ABRIDGED, random_bounds(rng)][min(trial % 5, 2)]
         values = siler(bounds) * rng.lognormal(0, 1.5, (3, 2, len(bounds)))
         values[..., :-1] *= rng.random(values[..., :-1].shape) > 0.1
-        if build is mortality.hazards_from_qx:
+        if build is mortality.terms_from_qx:
             values = np.minimum(values, 1)
             values[0, :, -1] = 1
         step, open_age = rng.choice([1, 5]), rng.choice([20, 80, 100, 120])
-        hazards = build(values, bounds, step, open_age, RULE)
-        ratios = mortality.survival(hazards)
+        survival_terms = build(values, bounds, step, open_age, RULE)
+        ratios = mortality.survival(survival_terms)
         assert ((ratios >= 0) & (ratios <= 1 + 1e-15)).all(), (trial, bounds)
-        assert np.isfinite(mortality.life_expectancy(hazards, step)).all(), (trial, bounds)
+        assert np.isfinite(mortality.life_expectancy(survival_terms, step)).all(), (trial, bounds)
         alone = build(values[1], bounds, step, open_age, RULE)
-        np.testing.assert_array_equal(hazards[1], alone)
+        np.testing.assert_array_equal(survival_terms[1], alone)

@@ -93,20 +93,20 @@ def cd_by_e0(case):
 
 def survivors_in_family(prefix, case):
     family, e0 = prefix + case.family.replace("_", "-"), np.full(2, case.number("e0"))
-    hazards = mortality.hazards_from_family(family, e0, 1, 100, RULE)
-    return case.of_sex(mortality.life_table(hazards, 1, False).lx)[case.age]
+    survival_terms = mortality.terms_from_family(family, e0, 1, 100, RULE)
+    return case.of_sex(mortality.life_table(survival_terms, 1, False).lx)[case.age]
 
 
 def un_by_e0(case):
     return survivors_in_family("un-", case)
 
 
-def abridged_value(case, hazards):
+def abridged_value(case, survival_terms):
     """mx or ex from a five-year table, whose first group its infant mortality splits."""
-    table = mortality.LifeTable(*map(case.of_sex, mortality.life_table(hazards, 5, False)))
+    table = mortality.LifeTable(*map(case.of_sex, mortality.life_table(survival_terms, 5, False)))
     if case.age >= 5:
         return getattr(table, case.quantity)[case.age // 5]
-    u, v = case.of_sex(hazards)[:, mortality.INFANT - mortality.EXTRA_ENTRIES]
+    u, v = case.of_sex(survival_terms)[:, mortality.INFANT - mortality.EXTRA_ENTRIES]
     infant_years, aged_one = 1 / (1 + v), (1 - u) / (1 + v)
     mx = [u + v, (aged_one - table.lx[1]) / (table.Lx[0] - infant_years)]
     ex = [table.ex[0], (table.ex[0] - infant_years) / aged_one]
@@ -114,14 +114,14 @@ def abridged_value(case, hazards):
 
 
 def un_table(case):
-    def hazards(index):
+    def survival_terms(index):
         qx = -np.expm1(-model_tables.united_nations(case.family, np.array([index, index])))
-        return mortality.hazards_from_qx(qx, ABRIDGED[:-1], 5, 100, RULE)
+        return mortality.terms_from_qx(qx, ABRIDGED[:-1], 5, 100, RULE)
 
     def miss(index):
-        return case.of_sex(mortality.life_expectancy(hazards(index), 5)) - case.number("e0")
+        return case.of_sex(mortality.life_expectancy(survival_terms(index), 5)) - case.number("e0")
 
-    return abridged_value(case, hazards(brentq(miss, -3, 0, xtol=1e-7)))
+    return abridged_value(case, survival_terms(brentq(miss, -3, 0, xtol=1e-7)))
 
 
 def life_table(case):
@@ -129,7 +129,7 @@ def life_table(case):
     mx = np.stack([mx, mx])
     if case.quantity == "ax":
         return case.of_sex(separation(mx, bounds, RULE))[list(bounds).index(case.age)]
-    return abridged_value(case, mortality.hazards_from_mx(mx, bounds, 5, bounds[-1], RULE))
+    return abridged_value(case, mortality.terms_from_mx(mx, bounds, 5, bounds[-1], RULE))
 
 
 def book_north():
@@ -140,8 +140,10 @@ def book_north():
 
 
 def graduated_north():
-    hazards = mortality.hazards_from_family("coale-demeny-north", book_north().sum(1), 1, 120, RULE)
-    return mortality.person_years(hazards, 1)
+    survival_terms = mortality.terms_from_family(
+        "coale-demeny-north", book_north().sum(1), 1, 120, RULE
+    )
+    return mortality.person_years(survival_terms, 1)
 
 
 def stable(case, lived=book_north):

@@ -11,7 +11,7 @@ from cohortcast.report.names import NAMES
 from cohortcast.settings.shapes import every_setting
 from cohortcast.transport.connection import Connection
 from cohortcast_proto import results
-from cohortcast_server.review import model_names
+from cohortcast_server.engine.review import model_names
 
 
 def _arguments(name, function):

@@ -8,7 +8,7 @@ import pytest
 import cohortcast
 from cohortcast.job import Job
 from cohortcast_proto.v1.projection_pb2_grpc import ProjectionServiceStub
-from cohortcast_server.limits import Limits
+from cohortcast_server.runtime.limits import Limits
 from cohortcast_server.service.admission import Admission, Full
 from tests.service.servers import Server, wait_for
 from tests.service.test_server import ENDLESS, assert_same, ended

@@ -87,8 +87,8 @@ def test_a_worker_killed_mid_job_changes_nothing(cluster):
 
 
 def test_another_version_on_the_workers_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr("cohortcast_server.cluster.__version__", "0.0.0")
-    from cohortcast_server.cluster import build
+    monkeypatch.setattr("cohortcast_server.runtime.cluster.__version__", "0.0.0")
+    from cohortcast_server.runtime.cluster import build
 
     build.cache_clear()
     try:

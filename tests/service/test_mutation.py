@@ -15,7 +15,7 @@ import pytest
 from cohortcast.job import Job
 from cohortcast.transport import Upload
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server.review import model_names
+from cohortcast_server.engine.review import model_names
 from tests.engine.test_combinations import FEATURES, combined
 from tests.outside import ROOT
 from tests.service.servers import Server

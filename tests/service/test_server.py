@@ -288,7 +288,8 @@ def test_a_server_killed_mid_stream_leaves_earlier_results_as_they_were(tmp_path
 
 def test_an_internal_fault_gives_only_a_request_id(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
-        "from cohortcast_server import review\nreview.quality = lambda plan: {}['inner secret']\n"
+        "from cohortcast_server.engine import review\n"
+        "review.quality = lambda plan: {}['inner secret']\n"
     )
     with Server(PYTHONPATH=str(tmp_path)) as server:
         with pytest.raises(cohortcast.ServiceError) as raised:

@@ -1,7 +1,12 @@
-"""Mortality, however it is stated, as the hazards that `hazards.py` defines."""
+"""Mortality, however it is stated, as the survival terms that `survival_terms.py` defines."""
 
-from cohortcast_kernel.mortality.families import EXTRAPOLATED_FROM, FAMILIES, hazards_from_family
-from cohortcast_kernel.mortality.hazards import (
+from cohortcast_kernel.mortality.families import EXTRAPOLATED_FROM, FAMILIES, terms_from_family
+from cohortcast_kernel.mortality.ladder import UnreachableError
+from cohortcast_kernel.mortality.matching import terms_from_pattern
+from cohortcast_kernel.mortality.rates import EndlessLifeError, terms_from_mx, terms_from_qx
+from cohortcast_kernel.mortality.ratios import terms_from_survival
+from cohortcast_kernel.mortality.separation import INFANT_RULES
+from cohortcast_kernel.mortality.survival_terms import (
     EXTRA_ENTRIES,
     INFANT,
     STAYING,
@@ -16,11 +21,6 @@ from cohortcast_kernel.mortality.hazards import (
     survival,
     under_five_mortality,
 )
-from cohortcast_kernel.mortality.ladder import UnreachableError
-from cohortcast_kernel.mortality.matching import hazards_from_pattern
-from cohortcast_kernel.mortality.rates import EndlessLifeError, hazards_from_mx, hazards_from_qx
-from cohortcast_kernel.mortality.ratios import hazards_from_survival
-from cohortcast_kernel.mortality.separation import INFANT_RULES
 
 __all__ = [
     "EXTRAPOLATED_FROM",
@@ -35,15 +35,15 @@ __all__ = [
     "U",
     "UnreachableError",
     "V",
-    "hazards_from_family",
-    "hazards_from_mx",
-    "hazards_from_pattern",
-    "hazards_from_qx",
-    "hazards_from_survival",
     "infant_mortality",
     "life_expectancy",
     "life_table",
     "person_years",
     "survival",
+    "terms_from_family",
+    "terms_from_mx",
+    "terms_from_pattern",
+    "terms_from_qx",
+    "terms_from_survival",
     "under_five_mortality",
 ]

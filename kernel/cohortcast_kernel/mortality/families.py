@@ -8,12 +8,12 @@ import numpy as np
 from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.mortality import model_tables
 from cohortcast_kernel.mortality.graduation import graduate
-from cohortcast_kernel.mortality.hazards import life_expectancy
 from cohortcast_kernel.mortality.ladder import HIGHEST_E0, LOWEST_E0, Ladder, require_usual_range
 from cohortcast_kernel.mortality.old_age import LAST_AGE
 from cohortcast_kernel.mortality.rates import refined
 from cohortcast_kernel.mortality.schedule import Schedule
 from cohortcast_kernel.mortality.separation import separation
+from cohortcast_kernel.mortality.survival_terms import life_expectancy
 
 _COALE_DEMENY = ("west", "north", "east", "south")
 _UNITED_NATIONS = ("general", "latin-american", "chilean", "south-asian", "far-eastern")
@@ -28,7 +28,7 @@ _RUNG_SPACING = 0.1
 _TRIAL_TABLES = 60
 
 
-def hazards_from_family(
+def terms_from_family(
     family: str, e0: Floats, step: int, open_age: int, infant_rule: str
 ) -> Floats:
     """The family's tables with life expectancies `e0` (..., sex). Raises UnreachableError."""
@@ -38,15 +38,15 @@ def hazards_from_family(
 
 @functools.lru_cache(maxsize=16)
 def _ladder(family: str, step: int, open_age: int, infant_rule: str) -> Ladder:
-    def hazards(schedule: Schedule) -> Floats:
-        return refined(schedule, step, open_age, infant_rule).hazards(step, open_age)
+    def survival_terms(schedule: Schedule) -> Floats:
+        return refined(schedule, step, open_age, infant_rule).survival_terms(step, open_age)
 
     def spaced(
         tables: Callable[[Floats], Schedule], indices: tuple[float, float], e0: Floats
     ) -> Schedule:
         """Tables near each of `e0`, their indices being read from trial tables."""
         trials = np.linspace(*indices, _TRIAL_TABLES)
-        reached = life_expectancy(hazards(tables(np.stack([trials, trials], axis=1))), step)
+        reached = life_expectancy(survival_terms(tables(np.stack([trials, trials], axis=1))), step)
         return tables(np.stack([np.interp(e0, sex, trials) for sex in reached.T], axis=1))
 
     low_e0 = np.arange(EXTRAPOLATED_FROM, LOWEST_E0 - 0.5, -_RUNG_SPACING)[::-1]
@@ -54,7 +54,9 @@ def _ladder(family: str, step: int, open_age: int, infant_rule: str) -> Ladder:
     indices = (15.0, 90.0) if family.startswith("coale-demeny-") else (-5.0, 6.0)
     low = spaced(functools.partial(_published, family, infant_rule), indices, low_e0)
     high = spaced(functools.partial(_extrapolated, low.mx[-1], infant_rule), (0.0, 8.0), high_e0)
-    tables = np.concatenate([hazards(low).swapaxes(0, 1), hazards(high).swapaxes(0, 1)], axis=1)
+    tables = np.concatenate(
+        [survival_terms(low).swapaxes(0, 1), survival_terms(high).swapaxes(0, 1)], axis=1
+    )
     tables = np.ascontiguousarray(tables)
     return Ladder(tables, life_expectancy(tables, step))
 

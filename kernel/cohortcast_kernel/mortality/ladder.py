@@ -20,16 +20,16 @@ class UnreachableError(ValueError):
 
 
 class Ladder(NamedTuple):
-    """`hazards` is (sex, rung, 2, entry). `e0` is (sex, rung), and rises."""
+    """`survival_terms` is (sex, rung, 2, entry). `e0` is (sex, rung), and rises."""
 
-    hazards: Floats
+    survival_terms: Floats
     e0: Floats
 
     def at(self, e0: Floats) -> Floats:
         """Hazards for `e0` (..., sex). They are NaN where it is off the ladder."""
-        wanted, entries = as_rows(e0, 0), self.hazards.shape[-1]
+        wanted, entries = as_rows(e0, 0), self.survival_terms.shape[-1]
         out = np.empty((len(wanted), 2, entries))
-        _interpolate(self.hazards, self.e0, wanted, out)
+        _interpolate(self.survival_terms, self.e0, wanted, out)
         return out.reshape(*e0.shape, 2, entries)
 
 

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_kernel.batches import as_integers, as_rows, first_index
 from cohortcast_kernel.jit import kernel, part
-from cohortcast_kernel.mortality.hazards import EXTRA_ENTRIES, expectancy, life_expectancy
 from cohortcast_kernel.mortality.ladder import (
     HIGHEST_E0,
     LOWEST_E0,
@@ -28,17 +27,18 @@ from cohortcast_kernel.mortality.model_tables import ABRIDGED, first_component
 from cohortcast_kernel.mortality.rates import schedule_from_mx
 from cohortcast_kernel.mortality.schedule import Schedule, cut_points, merge
 from cohortcast_kernel.mortality.separation import INFANT_RULES, separate, separation
+from cohortcast_kernel.mortality.survival_terms import EXTRA_ENTRIES, expectancy, life_expectancy
 
 # The component's loading on each rung, from high mortality to low; 0 is the pattern itself.
 _OWN_RUNG = 560
 _LOADINGS = 4.0 * np.sinh(np.arange(_OWN_RUNG, -801, -1) / 320)
-_USUAL_RUNGS_PER_YEAR = 8.0
+_DEFAULT_RUNGS_PER_YEAR = 8.0
 _SECANT_TRIES = 8
 # exp overflows beyond this.
 _MOST_EXPOSURE = 600.0
 
 
-def hazards_from_pattern(
+def terms_from_pattern(
     mx: Floats,
     bounds: ArrayLike,
     pattern_row: Ints,
@@ -49,7 +49,7 @@ def hazards_from_pattern(
 ) -> Floats:
     """Move patterns `mx` (pattern, year or 1, sex, group) to `e0` (row, year, sex).
 
-    Row i follows pattern `pattern_row[i]`. Raises UnreachableError, and as `hazards_from_mx` does.
+    Row i follows pattern `pattern_row[i]`. Raises UnreachableError, and as `terms_from_mx` does.
     """
     require_usual_range(e0)
     lower, settings = as_integers(bounds), (step, open_age, infant_rule)
@@ -73,7 +73,7 @@ def _ladder(mx: bytes, bounds: bytes, step: int, open_age: int, infant_rule: str
     moved = np.empty_like(factors)
     _move_to_every_rung(as_rows(pattern.mx), spans, factors, moved)
     rungs = Schedule(moved, separation(moved, pattern.bounds, infant_rule), pattern.bounds)
-    tables = np.ascontiguousarray(rungs.hazards(step, open_age).swapaxes(0, 1))
+    tables = np.ascontiguousarray(rungs.survival_terms(step, open_age).swapaxes(0, 1))
     return Ladder(tables, life_expectancy(tables, step))
 
 
@@ -152,7 +152,7 @@ def _search(
     odds, rates, ax, step = scratch[0], scratch[1], scratch[2], bounds[cuts[1]]
     for row in range(len(e0)):
         for sex in range(2):
-            rung, pace = _OWN_RUNG, _USUAL_RUNGS_PER_YEAR
+            rung, pace = _OWN_RUNG, _DEFAULT_RUNGS_PER_YEAR
             for year in range(e0.shape[1]):
                 if year < mx.shape[1]:
                     _odds(mx[pattern_row[row], year, sex], spans, odds)

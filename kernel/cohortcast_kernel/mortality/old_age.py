@@ -10,7 +10,7 @@ from cohortcast_kernel.jit import kernel, part
 
 LAST_AGE = 130
 _YEARS_FITTED, _FITTED_FROM_AGE, _FEWEST_POINTS = 20, 40, 3
-_USUAL_SLOPE, _STEEPEST_SLOPE = 0.1, 0.2
+_DEFAULT_SLOPE, _STEEPEST_SLOPE = 0.1, 0.2
 # The curve stays below 1, so an open group with a rate near that keeps it at every age.
 _HIGHEST_OPEN_RATE = 0.9
 _MOST_ITERATIONS = 50
@@ -57,7 +57,7 @@ def _fit(mx: Floats, ages: Floats, first_age: int) -> tuple[Floats, Floats]:
     mean_x = (usable * x).sum(axis=-1) / np.maximum(points, 1)
     mean_y = y.sum(axis=-1) / np.maximum(points, 1)
     centred = usable * (x - mean_x[..., None])
-    slope = np.full(points.shape, _USUAL_SLOPE if first_age >= _FITTED_FROM_AGE else 0.0)
+    slope = np.full(points.shape, _DEFAULT_SLOPE if first_age >= _FITTED_FROM_AGE else 0.0)
     enough = (points >= _FEWEST_POINTS) & (first_age >= _FITTED_FROM_AGE)
     np.divide((centred * y).sum(axis=-1), (centred**2).sum(axis=-1), out=slope, where=enough)
     slope = np.clip(slope, 0.0, _STEEPEST_SLOPE)

@@ -21,11 +21,11 @@ class EndlessLifeError(ValueError):
         self.index = index
 
 
-def hazards_from_mx(
+def terms_from_mx(
     mx: Floats, bounds: ArrayLike, step: int, open_age: int, infant_rule: str
 ) -> Floats:
     """From death rates (..., sex, group). Raises AgeGroupsError and EndlessLifeError."""
-    return schedule_from_mx(mx, bounds, step, open_age, infant_rule).hazards(step, open_age)
+    return schedule_from_mx(mx, bounds, step, open_age, infant_rule).survival_terms(step, open_age)
 
 
 def schedule_from_mx(
@@ -43,10 +43,10 @@ def schedule_from_mx(
     return refined(schedule, step, open_age, infant_rule)
 
 
-def hazards_from_qx(
+def terms_from_qx(
     qx: Floats, bounds: ArrayLike, step: int, open_age: int, infant_rule: str
 ) -> Floats:
-    """From probabilities of dying (..., sex, group). Raises as `hazards_from_mx` does.
+    """From probabilities of dying (..., sex, group). Raises as `terms_from_mx` does.
 
     In the open group, 1 says nothing of how long people live there, and Kannisto's curve closes
     the table. A smaller value is the probability in each span as wide as the group before.
@@ -59,7 +59,7 @@ def hazards_from_qx(
         raise AgeGroupsError("one closed age group is too few to close a life table")
     _refuse_endless_life(qx)
     schedule = _schedule_from_qx(qx, lower, infant_rule)
-    return refined(schedule, step, open_age, infant_rule).hazards(step, open_age)
+    return refined(schedule, step, open_age, infant_rule).survival_terms(step, open_age)
 
 
 def refined(schedule: Schedule, step: int, open_age: int, infant_rule: str) -> Schedule:

@@ -7,13 +7,13 @@ from cohortcast_kernel.ages.groups import AgeGroupsError, checked_bounds
 from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.mortality import old_age
 from cohortcast_kernel.mortality.graduation import infant_share
-from cohortcast_kernel.mortality.hazards import EXTRA_ENTRIES, INFANT, UNDER_FIVE, V
+from cohortcast_kernel.mortality.survival_terms import EXTRA_ENTRIES, INFANT, UNDER_FIVE, V
 
 # Keeps v finite where nobody survives.
 _LEAST_SURVIVAL = 1e-30
 
 
-def hazards_from_survival(ratios: Floats, bounds: ArrayLike, step: int, open_age: int) -> Floats:
+def terms_from_survival(ratios: Floats, bounds: ArrayLike, step: int, open_age: int) -> Floats:
     """From survival into each group (..., sex, group); the last also covers the open group.
 
     Groups must be single ages, or `step` wide. Raises AgeGroupsError.

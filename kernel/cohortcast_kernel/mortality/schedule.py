@@ -8,7 +8,14 @@ from cohortcast_kernel.ages.groups import even_bounds
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_kernel.batches import as_rows
 from cohortcast_kernel.jit import kernel, part
-from cohortcast_kernel.mortality.hazards import EXTRA_ENTRIES, INFANT, STAYING, UNDER_FIVE, U, V
+from cohortcast_kernel.mortality.survival_terms import (
+    EXTRA_ENTRIES,
+    INFANT,
+    STAYING,
+    UNDER_FIVE,
+    U,
+    V,
+)
 
 
 class Schedule(NamedTuple):
@@ -18,7 +25,7 @@ class Schedule(NamedTuple):
     ax: Floats
     bounds: Ints
 
-    def hazards(self, step: int, open_age: int) -> Floats:
+    def survival_terms(self, step: int, open_age: int) -> Floats:
         """Its groups must nest in the projection's, with a bound at age 1."""
         cuts = cut_points(self.bounds, step, open_age)
         mx, entries = as_rows(self.mx), len(cuts) + EXTRA_ENTRIES
@@ -58,7 +65,7 @@ def _as_one_group(
 
 @part
 def merge(mx: Floats, ax: Floats, bounds: Ints, cuts: Ints, out: Floats) -> None:
-    """Fill one table's hazards."""
+    """Fill one table's survival terms."""
     groups, last, step = len(cuts), len(bounds) - 1, bounds[cuts[1]]
     out[U, 0] = 0.0
     if step == 1:

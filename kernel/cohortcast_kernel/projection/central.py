@@ -86,7 +86,7 @@ def _advance_unit(
 @part
 def _fetch_ahead(rates: Rates, paths: Paths, unit: int, step: int) -> None:
     """A year's rows are too short for the processor to see by itself what comes next."""
-    prefetch(of_step(rates.hazards, unit, step))
+    prefetch(of_step(rates.survival_terms, unit, step))
     prefetch(of_step(rates.profile, unit, step))
     prefetch(of_step(rates.asfr, unit, step))
     prefetch(of_step(paths.people, unit, step + 1))

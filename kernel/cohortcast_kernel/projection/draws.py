@@ -216,12 +216,12 @@ def _window(cohorts: Floats32, youngest: int, ages: int) -> Numbers:
 
 def _own_lanes(rates: Rates, draw: int) -> int | None:
     """`draw`, if the rates differ by draw. The choice is made when compiling."""
-    return draw if rates.girls.ndim > 2 else None
+    return draw if rates.female_share.ndim > 2 else None
 
 
 @overload(_own_lanes, strict=False)  # type: ignore[untyped-decorator]
 def _compile_own_lanes(rates: Any, draw: Any) -> Any:
-    by_draw = rates[Rates._fields.index("girls")].ndim > 2
+    by_draw = rates[Rates._fields.index("female_share")].ndim > 2
     return (lambda rates, draw: draw) if by_draw else (lambda rates, draw: None)
 
 

@@ -8,7 +8,7 @@ among the closing people, so each line is solved for the closing people.
 from cohortcast_kernel.arrays import FEMALE
 from cohortcast_kernel.jit import part
 from cohortcast_kernel.lanes import Number, Numbers
-from cohortcast_kernel.mortality.hazards import U, V
+from cohortcast_kernel.mortality.survival_terms import U, V
 from cohortcast_kernel.projection.step import bear
 from cohortcast_kernel.projection.terms import Events, Method, Year
 
@@ -18,7 +18,7 @@ def step_by_events(
     method: Method, year: Year, opening: Numbers, closing: Numbers, events: Events
 ) -> Number:
     """Fill `closing` and `events`, and return the births."""
-    now, later, k, last = year.hazards, year.next_hazards, year.mortality, method.ages - 1
+    now, later, k, last = year.survival_terms, year.next_terms, year.mortality, method.ages - 1
     births = bear(method, year, year.asfr, opening, events)
     for sex in range(2):
         for age in range(2, method.ages):
@@ -31,7 +31,7 @@ def step_by_events(
             _settle(closing, events, sex, age, cohort, dying, risk)
     births += bear(method, year, year.next_asfr, closing, events)
     for sex in range(2):
-        share = year.girls if sex == FEMALE else 1.0 - year.girls
+        share = year.female_share if sex == FEMALE else 1.0 - year.female_share
         infants = opening[sex, 0]
         dying = k * now[sex, V, 0] * infants / 2
         _settle(closing, events, sex, 0, births * share, dying, k * later[sex, V, 0] / 2)
@@ -41,8 +41,8 @@ def step_by_events(
 
 
 @part
-def _open_rate(hazards: Numbers, sex: int, last: int) -> Number:
-    return hazards[sex, U, last + 1] + hazards[sex, V, last + 1]
+def _open_rate(survival_terms: Numbers, sex: int, last: int) -> Number:
+    return survival_terms[sex, U, last + 1] + survival_terms[sex, V, last + 1]
 
 
 @part

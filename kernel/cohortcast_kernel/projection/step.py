@@ -6,7 +6,7 @@ Every function here takes numbers or lanes alike.
 from cohortcast_kernel.arrays import FEMALE, MALE
 from cohortcast_kernel.jit import part
 from cohortcast_kernel.lanes import Number, Numbers
-from cohortcast_kernel.mortality.hazards import U, V
+from cohortcast_kernel.mortality.survival_terms import U, V
 from cohortcast_kernel.projection.chance import bear_by_chance, die_by_chance
 from cohortcast_kernel.projection.terms import (
     NO_MIGRANTS,
@@ -50,7 +50,7 @@ def step_by_survival(
     if not bear_first:
         _join_late(method, year, closing, events, 1, method.ages)
     births += bear(method, year, year.asfr, closing, events)
-    girls, boys = births * year.girls, births * (1.0 - year.girls)
+    girls, boys = births * year.female_share, births * (1.0 - year.female_share)
     if chance is not None:
         girls, boys = bear_by_chance(girls, boys, luck)
     for sex, born in ((FEMALE, girls), (MALE, boys)):
@@ -66,7 +66,9 @@ def step_by_survival(
 def _survival(year: Year, sex: int, age: int) -> Number:
     """(1 - k u) / (1 + k v), and never negative."""
     k = year.mortality
-    return max(1.0 - k * year.hazards[sex, U, age], 0.0) / (1.0 + k * year.hazards[sex, V, age])
+    return max(1.0 - k * year.survival_terms[sex, U, age], 0.0) / (
+        1.0 + k * year.survival_terms[sex, V, age]
+    )
 
 
 @part

@@ -37,8 +37,8 @@ class Rates(NamedTuple):
     """
 
     asfr: Numbers  # (unit, year, age)
-    girls: Numbers  # (unit, year): their share of births
-    hazards: Numbers  # (unit, year, sex, 2, age + 3); see mortality/hazards.py
+    female_share: Numbers  # (unit, year): their share of births
+    survival_terms: Numbers  # (unit, year, sex, 2, age + 3); see mortality/survival_terms.py
     amount: Numbers  # (unit, year, sex): of migration, in a whole step
     profile: Numbers  # (unit, year, sex, age)
     early: Numbers  # (unit,): the share of a step's migrants who are there at its start
@@ -49,9 +49,9 @@ class Year(NamedTuple):
 
     asfr: Numbers
     next_asfr: Numbers
-    girls: Number
-    hazards: Numbers
-    next_hazards: Numbers
+    female_share: Number
+    survival_terms: Numbers
+    next_terms: Numbers
     amount: Numbers
     profile: Numbers
     early: float
@@ -86,13 +86,13 @@ def year_of(
     rates: Rates, unit: int, step: int, lanes: int | None, fertility: Number, mortality: Number
 ) -> Year:
     """`lanes` is the first of 32 draws if the rates have draws of their own, or else None."""
-    girls = rates.girls[min(unit, len(rates.girls) - 1)]
+    girls = rates.female_share[min(unit, len(rates.female_share) - 1)]
     return Year(
         shared_or_in_lanes(of_step(rates.asfr, unit, step), lanes),
         shared_or_in_lanes(of_step(rates.asfr, unit, step + 1), lanes),
         shared_or_in_lanes(girls, lanes)[min(step, len(girls) - 1)],
-        shared_or_in_lanes(of_step(rates.hazards, unit, step), lanes),
-        shared_or_in_lanes(of_step(rates.hazards, unit, step + 1), lanes),
+        shared_or_in_lanes(of_step(rates.survival_terms, unit, step), lanes),
+        shared_or_in_lanes(of_step(rates.survival_terms, unit, step + 1), lanes),
         shared_or_in_lanes(of_step(rates.amount, unit, step), lanes),
         shared_or_in_lanes(of_step(rates.profile, unit, step), lanes),
         rates.early[min(unit, len(rates.early) - 1)],

@@ -13,11 +13,11 @@ from cohortcast_kernel.mortality import person_years
 from cohortcast_kernel.projection.central import advance, start_paths
 from cohortcast_proto.errors import InputError, listed, quoted
 from cohortcast_server.base.repair import STEPS, Census, repaired
+from cohortcast_server.components.assumptions import Assumptions
+from cohortcast_server.components.mortality import Mortality
+from cohortcast_server.domain.regional import Scope, Units, ages_of
 from cohortcast_server.inputs.grid import Grid
-from cohortcast_server.plan.assumptions import Assumptions
-from cohortcast_server.plan.mortality import Mortality
-from cohortcast_server.plan.regional import Scope, Units, ages_of
-from cohortcast_server.runners import checkpoint
+from cohortcast_server.runtime.runners import checkpoint
 
 _UNITS_AT_ONCE = 512
 _LONGEST_MOVE_YEARS = {True: 10, False: 2}  # by whether a growth rate is given
@@ -39,18 +39,18 @@ class Base:
 def read_census(scope: Scope, grid: Grid) -> Census:
     year = 0
     if grid.years is not None and len(grid.years) > 1:
-        if scope.frame.start not in grid.years:
+        if scope.lexis.start not in grid.years:
             raise InputError(
                 f"{grid.setting} has several years, {listed(grid.years)}, and none is start"
-                f" ({scope.frame.start}). Keep the rows of one."
+                f" ({scope.lexis.start}). Keep the rows of one."
             )
-        year = int(np.searchsorted(grid.years, scope.frame.start))
+        year = int(np.searchsorted(grid.years, scope.lexis.start))
     elif grid.years is not None and not (
-        grid.years[0] == scope.frame.start or "base.census_date" in scope.settings
+        grid.years[0] == scope.lexis.start or "base.census_date" in scope.settings
     ):
         scope.findings.warn(
             f"{grid.setting} is of {grid.years[0]}, but is taken as of start"
-            f" ({scope.frame.start}). base.census_date moves a count to the start."
+            f" ({scope.lexis.start}). base.census_date moves a count to the start."
         )
     return Census(scope.geography.counts(grid, scope.findings)[:, year], grid.bounds)
 
@@ -70,25 +70,25 @@ def prepare_base(scope: Scope, census: Census, mortality: Mortality | None) -> B
 
 
 def _split(scope: Scope, census: Census, mortality: Mortality | None) -> Floats:
-    frame, units = scope.frame, scope.geography.units
+    lexis, units = scope.lexis, scope.geography.units
     method = scope.settings.choice("base.split", SPLITS)
     parts = []
     for first in range(0, len(units), _UNITS_AT_ONCE):
         checkpoint()
         rows, lived = slice(first, first + _UNITS_AT_ONCE), None
-        if mortality and census.bounds[-1] < frame.open_age:
+        if mortality and census.bounds[-1] < lexis.open_age:
             lived = person_years(
-                mortality.first_step().hazards(Units(units[rows]))[:, 0], frame.step
+                mortality.first_step().survival_terms(Units(units[rows]))[:, 0], lexis.step
             )
         with ages_of("base.population"):
             people = census.people[rows]
-            parts.append(regroup(people, census.bounds, frame.step, frame.open_age, method, lived))
+            parts.append(regroup(people, census.bounds, lexis.step, lexis.open_age, method, lived))
     return np.concatenate(parts)
 
 
 def _held_out(scope: Scope, grid: Grid, people: Floats) -> Floats:
     """Regions and ages with no rows have nobody held out. Within a group they follow the base."""
-    tree, units, frame = scope.geography.tree, scope.geography.units, scope.frame
+    tree, units, lexis = scope.geography.tree, scope.geography.units, scope.lexis
     given = np.zeros((len(units), *grid.values.shape[2:]))
     if grid.regions is None:
         given[:] = scope.geography.counts(grid, scope.findings)[:, 0]
@@ -97,17 +97,17 @@ def _held_out(scope: Scope, grid: Grid, people: Floats) -> Floats:
     else:
         rows = tree.own_rows(grid, scope.findings)[units]
         given[rows >= 0] = grid.values[rows[rows >= 0], 0]
-    first = np.minimum(grid.bounds // frame.step, len(frame.ages) - 1)
+    first = np.minimum(grid.bounds // lexis.step, len(lexis.ages) - 1)
     first, in_grid = np.unique(first, return_index=True)
-    ages = np.arange(len(frame.ages))
-    inside = (ages >= first[0]) & (frame.ages < (grid.closed_at or np.inf))
+    ages = np.arange(len(lexis.ages))
+    inside = (ages >= first[0]) & (lexis.ages < (grid.closed_at or np.inf))
     there = np.add.reduceat(people * inside, first, axis=-1)
     given = np.add.reduceat(given, in_grid, axis=-1)
     if (excess := given > there * (1 + 1e-9)).any():
         unit, sex, group = np.unravel_index(excess.argmax(), excess.shape)
         raise InputError(
             f"{grid.setting} has {given[unit, sex, group]:,.0f} people from age"
-            f" {frame.ages[first[group]]} in {quoted(tree.codes[units[unit]])}, but the base has"
+            f" {lexis.ages[first[group]]} in {quoted(tree.codes[units[unit]])}, but the base has"
             f" only {there[unit, sex, group]:,.0f}. The base must include those held out."
         )
     share = np.minimum(given / np.where(there > 0, there, 1.0), 1.0)
@@ -116,7 +116,7 @@ def _held_out(scope: Scope, grid: Grid, people: Floats) -> Floats:
 
 def moved_to_start(scope: Scope, base: Base, assumptions: Assumptions | None) -> Base:
     """By a growth rate, or else part of the way along the first step of the projection."""
-    settings, units, frame = scope.settings, scope.geography.units, scope.frame
+    settings, units, lexis = scope.settings, scope.geography.units, scope.lexis
     by_growth = "base.growth_rate" in settings
     if "base.census_date" not in settings:
         if by_growth:
@@ -134,7 +134,7 @@ def moved_to_start(scope: Scope, base: Base, assumptions: Assumptions | None) ->
             rows = slice(first, first + _UNITS_AT_ONCE)
             paths = start_paths(people[rows], 2)
             advance(assumptions.method(), assumptions.rates(Units(units[rows])), paths, range(1))
-            change = (paths.people[:, 1] - people[rows]) / frame.step
+            change = (paths.people[:, 1] - people[rows]) / lexis.step
             people[rows] = np.maximum(people[rows] + years * change, 0.0)
     held = 0.0 if base.held_out is None else base.held_out
     return Base(scope.geography.spread(people) + held, base.held_out, base.before)
@@ -143,7 +143,7 @@ def moved_to_start(scope: Scope, base: Base, assumptions: Assumptions | None) ->
 def _years_to_start(scope: Scope, longest: int) -> float:
     text = scope.settings.value("base.census_date")
     try:
-        years = (scope.frame.start_date - datetime.date.fromisoformat(text)).days / 365
+        years = (scope.lexis.start_date - datetime.date.fromisoformat(text)).days / 365
     except ValueError:
         raise InputError(f'base.census_date is {quoted(text)}; give it as "2006-04-09".') from None
     if abs(years) > longest:

@@ -11,10 +11,10 @@ from cohortcast_kernel.ages.groups import AgeGroupsError, add_up, even_bounds
 from cohortcast_kernel.ages.smoothing import DECADE_SMOOTHERS, smooth_decades
 from cohortcast_kernel.ages.stable import scaled_to, smooth_brass, stable_population
 from cohortcast_kernel.arrays import FEMALE, MALE, SEXES, Floats, Ints
-from cohortcast_kernel.mortality import UnreachableError, hazards_from_family, person_years
+from cohortcast_kernel.mortality import UnreachableError, person_years, terms_from_family
 from cohortcast_proto.errors import InputError
-from cohortcast_server.plan.fertility import USUAL_SEX_RATIO
-from cohortcast_server.plan.regional import Scope, ages_of, both_sexes
+from cohortcast_server.components.fertility import DEFAULT_SEX_RATIO
+from cohortcast_server.domain.regional import Scope, ages_of, both_sexes
 
 SMOOTHERS = ("brass", *DECADE_SMOOTHERS)
 STEPS = ("base.smooth", "base.derive_sex", "base.undercount")
@@ -114,7 +114,7 @@ def _model_years(scope: Scope, family: str, e0_setting: str) -> Floats:
     """Years lived (row, sex, single age) in a model life table."""
     e0 = both_sexes(scope.required(e0_setting, "A model family needs it.").of(scope.needed))[..., 0]
     try:
-        return person_years(hazards_from_family(family, e0, 1, _LAST_MODEL_AGE, "coale-demeny"), 1)
+        return person_years(terms_from_family(family, e0, 1, _LAST_MODEL_AGE, "coale-demeny"), 1)
     except UnreachableError:
         raise InputError(f'{e0_setting} is out of the reach of "{family}".') from None
 
@@ -125,7 +125,7 @@ def _with_derived_sex(census: Census, scope: Scope) -> Census:
     if family := settings.model("base.derive_sex.sex_ratios"):
         lived = _model_years(scope, family, "base.derive_sex.e0")
         lived = add_up(lived, even_bounds(1, _LAST_MODEL_AGE), census.bounds)
-        ratios = USUAL_SEX_RATIO * lived[:, MALE] / lived[:, FEMALE]
+        ratios = DEFAULT_SEX_RATIO * lived[:, MALE] / lived[:, FEMALE]
     else:
         table = scope.required("base.derive_sex.sex_ratios", "Give a table, or a model family.")
         if table.grid.bounds[0]:

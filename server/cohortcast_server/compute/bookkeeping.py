@@ -10,14 +10,14 @@ import numpy as np
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_kernel.lanes import Numbers
 from cohortcast_kernel.projection.terms import Rates
-from cohortcast_server.compute.central import Path
+from cohortcast_server.compute.central import Trajectory
+from cohortcast_server.measures.accounts import GROUPS, Accounts, by_cell, of_each_sex
+from cohortcast_server.measures.vital_rates import VitalRates, events_and_exposures, with_aids
 from cohortcast_server.plan.plan import Plan
-from cohortcast_server.results.ledger import GROUPS, Ledger, by_cell, of_each_sex
-from cohortcast_server.results.vitals import Vitals, events_and_exposures, with_aids
-from cohortcast_server.results.wants import Keeping, Wants
+from cohortcast_server.results.output_plan import Keeping, OutputPlan
 
 
-class Parts(NamedTuple):
+class Subareas(NamedTuple):
     """The lowest regions under one unit, and their people (region, year, sex, age)."""
 
     unit: int
@@ -25,7 +25,9 @@ class Parts(NamedTuple):
     people: Floats
 
 
-def weights_of(wants: Wants, keeping: Keeping, regions: Ints, people: Floats) -> dict[str, Floats]:
+def weights_of(
+    wants: OutputPlan, keeping: Keeping, regions: Ints, people: Floats
+) -> dict[str, Floats]:
     """Per person, the sections' counts that are read from ledgers."""
     needs = keeping.needs
     read = sorted((needs.totals | needs.by_sex | needs.cells) & wants.per_person.keys())
@@ -59,16 +61,21 @@ def grouped(people: Numbers, first: Ints) -> Numbers:
 
 
 def central_ledgers(
-    plan: Plan, wants: Wants, regions: Ints, path: Path, rates: Rates | None, parts: Parts | None
-) -> Iterator[tuple[Ints, Ledger]]:
+    plan: Plan,
+    wants: OutputPlan,
+    regions: Ints,
+    path: Trajectory,
+    rates: Rates | None,
+    parts: Subareas | None,
+) -> Iterator[tuple[Ints, Accounts]]:
     """Those of the regions below, if there are any, and then the units'."""
     keeping, needs = wants.central, wants.central.needs
     if parts is None:
         counts = tally(keeping, path.people, weights_of(wants, keeping, regions, path.people))
     else:
         own = tally(keeping, parts.people, weights_of(wants, keeping, parts.regions, parts.people))
-        below, ledger, counts = summed_up(plan, parts, Ledger(keeping.layout, own))
-        yield below, ledger
+        below, accounts, counts = summed_up(plan, parts, Accounts(keeping.layout, own))
+        yield below, accounts
     counts |= path.flows
     counted = dict(path.counted)
     if "counted" in needs.cells and plan.base.before is not None:
@@ -77,28 +84,36 @@ def central_ledgers(
         if name in needs.totals and name not in counts:
             counts[name] = cells.sum(axis=(2, 3))
         if name in needs.cells:
-            counts[by_cell(name)] = grouped(cells, plan.output.bounds // plan.frame.step)
-    ledger = Ledger(keeping.layout, counts)
+            counts[by_cell(name)] = grouped(cells, plan.output.bounds // plan.lexis.step)
+    accounts = Accounts(keeping.layout, counts)
     if needs.vitals and rates:
-        ledger.own_vitals = vitals_of(plan, rates.asfr, rates.girls, rates.hazards, path)
+        accounts.own_vital_rates = vitals_of(
+            plan, rates.asfr, rates.female_share, rates.survival_terms, path
+        )
         if has_parents(plan, regions):
-            counts |= events_and_exposures(ledger.own_vitals, path.people, path.flows["births"])
-    yield regions, ledger
+            counts |= events_and_exposures(
+                accounts.own_vital_rates, path.people, path.flows["births"]
+            )
+    yield regions, accounts
 
 
-def vitals_of(plan: Plan, asfr: Numbers, girls: Numbers, hazards: Numbers, path: Path) -> Vitals:
-    if path.aids_survival is None or hazards is None:
-        return Vitals(plan.frame.step, asfr, girls, hazards)
-    all_causes = with_aids(hazards, path.aids_survival, with_draws=girls.ndim > 2)
-    return Vitals(plan.frame.step, asfr, girls, all_causes, hazards)
+def vitals_of(
+    plan: Plan, asfr: Numbers, girls: Numbers, survival_terms: Numbers, path: Trajectory
+) -> VitalRates:
+    if path.aids_survival is None or survival_terms is None:
+        return VitalRates(plan.lexis.step, asfr, girls, survival_terms)
+    all_causes = with_aids(survival_terms, path.aids_survival, with_draws=girls.ndim > 2)
+    return VitalRates(plan.lexis.step, asfr, girls, all_causes, survival_terms)
 
 
 def has_parents(plan: Plan, regions: Ints) -> bool:
     return bool(plan.geography.tree.level[regions].any())
 
 
-def summed_up(plan: Plan, parts: Parts, lowest: Ledger) -> tuple[Ints, Ledger, dict[str, Numbers]]:
-    """All regions under a unit, their ledger, and the unit's own counts, which are their sums."""
+def summed_up(
+    plan: Plan, parts: Subareas, lowest: Accounts
+) -> tuple[Ints, Accounts, dict[str, Numbers]]:
+    """All regions under a unit, their accounts, and the unit's own counts, which are their sums."""
     tree = plan.geography.tree
     below = tree.below(parts.unit)
 

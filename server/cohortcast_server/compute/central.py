@@ -13,20 +13,20 @@ from cohortcast_kernel.mortality import U, V
 from cohortcast_kernel.projection.central import Paths, advance, start_paths
 from cohortcast_kernel.projection.terms import DEATHS, NET_MIGRATION, Rates
 from cohortcast_proto.results import FLOWS
-from cohortcast_server.compute.aids import Aids
+from cohortcast_server.components.assumptions import Assumptions
 from cohortcast_server.compute.coupling import Coupling, projected_regions
-from cohortcast_server.plan.assumptions import Assumptions
+from cohortcast_server.domain.regional import Units
+from cohortcast_server.hiv.aids import Aids
+from cohortcast_server.measures.accounts import RequiredCounts
 from cohortcast_server.plan.plan import Plan
-from cohortcast_server.plan.regional import Units
-from cohortcast_server.plan.run import Run
-from cohortcast_server.results.ledger import Needs
-from cohortcast_server.runners import checkpoint
+from cohortcast_server.plan.scenario import Scenario
+from cohortcast_server.runtime.runners import checkpoint
 
 _UNITS_AT_ONCE = 128
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class Trajectory:
     """Every array starts (unit, year)."""
 
     people: Floats  # (..., sex, age), with those held out
@@ -38,7 +38,7 @@ class Path:
     ageing: Floats | None = None  # totals without those held out, if there are draws
     overshoot: Floats | None = None  # prevalence above that asked for
 
-    def part(self, rows: slice | Ints) -> Path:
+    def part(self, rows: slice | Ints) -> Trajectory:
         """Rows that follow each other are not copied."""
         if isinstance(rows, np.ndarray) and (np.diff(rows) == 1).all():
             rows = slice(rows[0], rows[-1] + 1)
@@ -48,16 +48,16 @@ class Path:
                 return {name: array[rows] for name, array in value.items()}
             return None if value is None else value[rows]
 
-        return Path(**{name: of(value) for name, value in vars(self).items()})
+        return Trajectory(**{name: of(value) for name, value in vars(self).items()})
 
 
-def whole_path(plan: Plan, run: Run, shifts: Floats, needs: Needs) -> Path:
+def whole_path(plan: Plan, run: Scenario, shifts: Floats, needs: RequiredCounts) -> Trajectory:
     """Of all projected regions at once, for a run in which they depend on each other."""
     units = Units(projected_regions(plan, run), shifts)
     return central_path(plan, run, units, rates_of(run, units), needs)
 
 
-def rates_of(run: Run, units: Units) -> Rates | None:
+def rates_of(run: Scenario, units: Units) -> Rates | None:
     """The rates of any number of units, made a few at a time."""
     if not isinstance(run.source, Assumptions):
         return None
@@ -83,13 +83,15 @@ def joined(parts: list[np.ndarray], sizes: list[int]) -> np.ndarray:
     )
 
 
-def central_path(plan: Plan, run: Run, units: Units, rates: Rates | None, needs: Needs) -> Path:
+def central_path(
+    plan: Plan, run: Scenario, units: Units, rates: Rates | None, needs: RequiredCounts
+) -> Trajectory:
     if isinstance(run.source, Assumptions):
         assert rates
         path = _by_cohort(plan, run, run.source, units, rates, needs)
     else:
-        path = Path(run.source.people(units.regions))
-        for step in plan.frame.steps if run.control else ():
+        path = Trajectory(run.source.people(units.regions))
+        for step in plan.lexis.steps if run.control else ():
             assert run.control
             run.control.apply(path.people[:, step + 1], step)
     if plan.uncertainty:
@@ -100,24 +102,31 @@ def central_path(plan: Plan, run: Run, units: Units, rates: Rates | None, needs:
 
 
 def _by_cohort(
-    plan: Plan, run: Run, assumptions: Assumptions, units: Units, rates: Rates, needs: Needs
-) -> Path:
-    frame, method = plan.frame, assumptions.method()
+    plan: Plan,
+    run: Scenario,
+    assumptions: Assumptions,
+    units: Units,
+    rates: Rates,
+    needs: RequiredCounts,
+) -> Trajectory:
+    lexis, method = plan.lexis, assumptions.method()
     detail = bool({"births", "deaths"} & needs.cells)
-    paths = start_paths(plan.base.ageing[units.regions], len(frame.years), detail)
+    paths = start_paths(plan.base.ageing[units.regions], len(lexis.years), detail)
     adjustment = 0 * paths.missing
     adjustment[:, -1] = np.nan
-    path = Path(
+    path = Trajectory(
         paths.people, dict(zip(FLOWS, [*paths.flows, adjustment], strict=True)), {}, paths.missing
     )
     if run.hiv or run.is_coupled:
         path = _year_by_year(plan, run, units, rates, paths, path, needs)
     else:
-        advance(method, rates, paths, frame.steps)
+        advance(method, rates, paths, lexis.steps)
     if detail:
         births = np.zeros(paths.dying.shape)
         births[:, :, FEMALE] = paths.born
-        deaths = _by_age_at_death(paths, rates.hazards, assumptions.mortality.kind == "survival")
+        deaths = _by_age_at_death(
+            paths, rates.survival_terms, assumptions.mortality.kind == "survival"
+        )
         deaths += path.counted.get("aids_deaths", 0.0)
         births[:, -1] = deaths[:, -1] = np.nan
         path.counted.update(births=births, deaths=deaths)
@@ -125,8 +134,14 @@ def _by_cohort(
 
 
 def _year_by_year(
-    plan: Plan, run: Run, units: Units, rates: Rates, paths: Paths, path: Path, needs: Needs
-) -> Path:
+    plan: Plan,
+    run: Scenario,
+    units: Units,
+    rates: Rates,
+    paths: Paths,
+    path: Trajectory,
+    needs: RequiredCounts,
+) -> Trajectory:
     assert isinstance(run.source, Assumptions)
     method, count = run.source.method(), len(plan.geography.units)
     aids = (
@@ -136,7 +151,7 @@ def _year_by_year(
     )
     coupling = Coupling(plan, run) if run.draws_are_coupled else None
     control = np.ones(paths.people.shape, np.float32) if run.control and plan.uncertainty else None
-    for step in plan.frame.steps:
+    for step in plan.lexis.steps:
         checkpoint()
         advance(method, rates, paths, range(step, step + 1))
         closing = paths.people[:, step + 1].copy()
@@ -168,9 +183,9 @@ def _year_by_year(
     return path
 
 
-def _by_age_at_death(paths: Paths, hazards: Floats, from_survival: bool) -> Floats:
+def _by_age_at_death(paths: Paths, survival_terms: Floats, from_survival: bool) -> Floats:
     """A cohort lives in two age groups during a step. Ratios alone put half its deaths in each."""
-    u, v = (hazards[..., row, 1 : paths.dying.shape[-1]] for row in (U, V))
+    u, v = (survival_terms[..., row, 1 : paths.dying.shape[-1]] for row in (U, V))
     risk = v / (1 + v) / 2 if from_survival else u
     younger = np.minimum(risk * paths.people[..., :-1], paths.dying[..., 1:])
     deaths = paths.dying.copy()

@@ -7,12 +7,12 @@ import numpy as np
 from cohortcast_kernel.areas.scaling import scale_to_parent
 from cohortcast_kernel.arrays import Ints
 from cohortcast_kernel.lanes import Numbers
+from cohortcast_server.domain.tree import NO_PARENT
 from cohortcast_server.plan.plan import Plan
-from cohortcast_server.plan.run import Run
-from cohortcast_server.plan.tree import NO_PARENT
+from cohortcast_server.plan.scenario import Scenario
 
 
-def projected_regions(plan: Plan, run: Run) -> Ints:
+def projected_regions(plan: Plan, run: Scenario) -> Ints:
     """The units, followed by their ancestors if those are projected too."""
     geography = plan.geography
     return np.concatenate([geography.units, geography.above]) if run.to_parents else geography.units
@@ -21,7 +21,7 @@ def projected_regions(plan: Plan, run: Run) -> Ints:
 class Coupling:
     """People are (projected region, sex, age, draw), contiguous, and are changed in place."""
 
-    def __init__(self, plan: Plan, run: Run) -> None:
+    def __init__(self, plan: Plan, run: Scenario) -> None:
         self._run, self._geography = run, plan.geography
         regions, tree = projected_regions(plan, run), plan.geography.tree
         self.sizes = plan.base.people[regions].sum(axis=(1, 2)) + 1.0

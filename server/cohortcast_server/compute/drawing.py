@@ -13,41 +13,41 @@ from cohortcast_kernel.lanes import Numbers
 from cohortcast_kernel.projection.draws import Tallies
 from cohortcast_kernel.projection.terms import Rates
 from cohortcast_proto.results import FLOWS
+from cohortcast_server.components.assumptions import Assumptions
 from cohortcast_server.compute import bookkeeping
-from cohortcast_server.compute.bookkeeping import Parts
-from cohortcast_server.compute.central import Path
+from cohortcast_server.compute.bookkeeping import Subareas
+from cohortcast_server.compute.central import Trajectory
 from cohortcast_server.compute.ensemble import Ensemble, starting_people
-from cohortcast_server.plan.assumptions import Assumptions
+from cohortcast_server.domain.regional import Units
+from cohortcast_server.measures.accounts import GROUPS, Accounts, stacked
+from cohortcast_server.measures.formulas import change
+from cohortcast_server.measures.vital_rates import events_and_exposures
 from cohortcast_server.plan.plan import Plan
-from cohortcast_server.plan.regional import Units
-from cohortcast_server.plan.run import Run
-from cohortcast_server.results.ledger import GROUPS, Ledger, stacked
-from cohortcast_server.results.measures import change
-from cohortcast_server.results.vitals import events_and_exposures
-from cohortcast_server.results.wants import Keeping, Wants
-from cohortcast_server.runners import checkpoint
+from cohortcast_server.plan.scenario import Scenario
+from cohortcast_server.results.output_plan import Keeping, OutputPlan
+from cohortcast_server.runtime.runners import checkpoint
 
 Counts = dict[str, Numbers]
 
 
-def keeping_of_units(plan: Plan, wants: Wants) -> Keeping:
+def keeping_of_units(plan: Plan, wants: OutputPlan) -> Keeping:
     """Shares, and rates pooled for parents, need a unit's every age in every draw."""
     assert wants.draws
     pools = wants.draws.needs.vitals and len(plan.geography.above) > 0
     if not (pools or plan.geography.has_regions_below):
         return wants.draws
     return Keeping(
-        wants.draws.needs, dataclasses.replace(wants.draws.layout, bounds=plan.frame.ages)
+        wants.draws.needs, dataclasses.replace(wants.draws.layout, bounds=plan.lexis.ages)
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
     plan: Plan
-    run: Run
-    wants: Wants
+    run: Scenario
+    wants: OutputPlan
     units: Units
-    path: Path
+    path: Trajectory
     rates: Rates | None
 
     def ensemble(self, draws: range) -> Ensemble:
@@ -76,7 +76,7 @@ class Drawing:
 
     def empty_tallies(self, ensemble: Ensemble, weights: dict[str, Floats]) -> Tallies:
         keeping = keeping_of_units(self.plan, self.wants)
-        first_ages = keeping.layout.bounds // self.plan.frame.step
+        first_ages = keeping.layout.bounds // self.plan.lexis.step
         return ensemble.tallies(keeping.needs, first_ages, list(weights.values()))
 
     def counts(self, tallies: Tallies, weights: dict[str, Floats]) -> Counts:
@@ -98,18 +98,18 @@ class Drawing:
         return counts
 
     def ledgers(
-        self, draws: range, parts: Parts | None, counts: Counts | None
-    ) -> Iterator[tuple[Ints, Ledger]]:
+        self, draws: range, parts: Subareas | None, counts: Counts | None
+    ) -> Iterator[tuple[Ints, Accounts]]:
         """As `central_ledgers`. `counts` are given if the units were drawn together with others."""
         assert self.wants.draws
         keeping, regions = self.wants.draws, self.units.regions
         ensemble = self.ensemble(draws) if self.rates else None
         if counts is None:
             counts = self._drawn(ensemble) if ensemble else self._around_path(draws)
-        cells, ledger = counts.get(GROUPS), Ledger(keeping.layout, counts)
+        cells, accounts = counts.get(GROUPS), Accounts(keeping.layout, counts)
         if keeping.needs.vitals and ensemble:
-            vitals = ledger.own_vitals = bookkeeping.vitals_of(
-                self.plan, *ensemble.schedules(keeping.needs.hazards), self.path
+            vitals = accounts.own_vital_rates = bookkeeping.vitals_of(
+                self.plan, *ensemble.schedules(keeping.needs.survival_terms), self.path
             )
             if cells is not None and bookkeeping.has_parents(self.plan, regions):
                 counts |= events_and_exposures(vitals, np.moveaxis(cells, -1, 2), counts["births"])
@@ -125,22 +125,22 @@ class Drawing:
             )
             counts |= sums
             yield below, theirs
-        yield regions, ledger
+        yield regions, accounts
 
     def _drawn(self, ensemble: Ensemble) -> Counts:
         weights = self.weights()
         tallies = self.empty_tallies(ensemble, weights)
         people = starting_people(self.plan, ensemble.noise, self.units.regions, ensemble.draws)
-        ensemble.advance(tallies, people, self.plan.frame.steps)
+        ensemble.advance(tallies, people, self.plan.lexis.steps)
         return self.counts(tallies, weights)
 
     def _around_path(self, draws: range) -> Counts:
         """With no rates, a draw is the central path times one error for all ages."""
-        noise, regions, frame = self.run.noise, self.units.regions, self.plan.frame
+        noise, regions, lexis = self.run.noise, self.units.regions, self.plan.lexis
         assert noise
-        errors = np.zeros((len(regions), len(frame.years), len(draws)), np.float32)
+        errors = np.zeros((len(regions), len(lexis.years), len(draws)), np.float32)
         if len(growth := noise.errors("growth", regions, draws)):
-            errors[:, 1:] = growth[:, frame.step - 1 :: frame.step]
+            errors[:, 1:] = growth[:, lexis.step - 1 :: lexis.step]
         if len(doubt := noise.errors("base", regions, draws)):
             errors += doubt
         factor, keeping = np.exp(errors), keeping_of_units(self.plan, self.wants)
@@ -151,7 +151,7 @@ class Drawing:
             for name, count in central.items()
         }
 
-    def _shares(self, parts: Parts, cells: Numbers) -> Ledger:
+    def _shares(self, parts: Subareas, cells: Numbers) -> Accounts:
         """Each part keeps its central share of every cell."""
         assert self.wants.draws
         keeping, whole, each = self.wants.draws, parts.people.sum(axis=0), []
@@ -167,7 +167,7 @@ class Drawing:
                 self.wants, keeping, parts.regions[one], parts.people[one]
             )
             each.append(
-                Ledger(
+                Accounts(
                     keeping.layout, bookkeeping.tally(keeping, share[..., None] * cells, weights)
                 )
             )

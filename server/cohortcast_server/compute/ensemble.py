@@ -20,14 +20,14 @@ from cohortcast_kernel.projection.draws import (
 )
 from cohortcast_kernel.projection.terms import Method, Rates
 from cohortcast_proto.results import FLOWS
-from cohortcast_server.caching import cached
-from cohortcast_server.compute.central import Path, joined
-from cohortcast_server.plan.assumptions import Assumptions
-from cohortcast_server.plan.noise import Noise
+from cohortcast_server.components.assumptions import Assumptions
+from cohortcast_server.compute.central import Trajectory, joined
+from cohortcast_server.domain.regional import Units, rates_by_age
+from cohortcast_server.measures.accounts import RequiredCounts
 from cohortcast_server.plan.plan import Plan
-from cohortcast_server.plan.regional import Units, rates_by_age
-from cohortcast_server.results.ledger import Needs
-from cohortcast_server.runners import checkpoint
+from cohortcast_server.runtime.caching import cached
+from cohortcast_server.runtime.runners import checkpoint
+from cohortcast_server.uncertainty.errors import ErrorModel
 
 _NOT_APPLIED = np.empty((0, 0, 0, 0), np.float32)
 
@@ -38,13 +38,13 @@ class Ensemble:
 
     plan: Plan
     assumptions: Assumptions
-    noise: Noise
+    noise: ErrorModel
     units: Units
-    path: Path
+    path: Trajectory
     rates: Rates
     draws: range
 
-    def tallies(self, needs: Needs, first_ages: Ints, weights: list[Floats]) -> Tallies:
+    def tallies(self, needs: RequiredCounts, first_ages: Ints, weights: list[Floats]) -> Tallies:
         """Room for what is kept: age groups that start at `first_ages`, and weighted sums."""
         units, years, _, ages = self.path.people.shape
         series = units, years, len(self.draws)
@@ -74,38 +74,40 @@ class Ensemble:
         inputs, chance = self._kernel_inputs, self.noise.chance
         advance_draws(*inputs, tallies, people, steps, chance, write_back, parent)
 
-    def schedules(self, with_hazards: bool) -> tuple[Numbers, Numbers, Numbers]:
-        """Each draw's asfr, share of girls and hazards: (unit or 1, year or 1, draw or 1, ...)."""
+    def schedules(self, with_terms: bool) -> tuple[Numbers, Numbers, Numbers]:
+        """Each draw's asfr, share of girls and survival terms."""
         _, rates, departures = self._kernel_inputs
-        wide = rates.girls.ndim > 2
-        asfr, girls, hazards = (np.moveaxis(x, -1, 2) if wide else x[:, :, None] for x in rates[:3])
+        wide = rates.female_share.ndim > 2
+        asfr, girls, survival_terms = (
+            np.moveaxis(x, -1, 2) if wide else x[:, :, None] for x in rates[:3]
+        )
         if len(departures.fertility):
             asfr = asfr * _factor(departures.fertility)[..., None]
-        if not with_hazards:
+        if not with_terms:
             return asfr, girls, None
         if len(departures.mortality):
-            hazards = hazards * _factor(departures.mortality)[..., None, None, None]
-            np.minimum(hazards[..., U, :], 1.0, out=hazards[..., U, :])
-        return asfr, girls, hazards
+            survival_terms = survival_terms * _factor(departures.mortality)[..., None, None, None]
+            np.minimum(survival_terms[..., U, :], 1.0, out=survival_terms[..., U, :])
+        return asfr, girls, survival_terms
 
     @cached
     def _kernel_inputs(self) -> tuple[Method, Rates, Departures]:
-        frame, regions, path = self.plan.frame, self.units.regions, self.path
+        lexis, regions, path = self.plan.lexis, self.units.regions, self.path
         errors = functools.partial(self.noise.errors, regions=regions, draws=self.draws)
         mortality, rates = errors("mortality"), self._rates()
         if self.noise.loading:
-            rates = rates._replace(hazards=rates.hazards * self._by_age(mortality))
+            rates = rates._replace(survival_terms=rates.survival_terms * self._by_age(mortality))
             mortality = mortality[:0]
         departures = Departures(
-            errors("fertility", tfr=frame.step * self.rates.asfr[:, 0].sum(axis=-1)),
+            errors("fertility", tfr=lexis.step * self.rates.asfr[:, 0].sum(axis=-1)),
             mortality,
             errors("migration"),
             _single(path.ageing),
-            noise_curve(frame.step, frame.open_age).astype(np.float32),
+            noise_curve(lexis.step, lexis.open_age).astype(np.float32),
             _NOT_APPLIED if path.aids_survival is None else _single(path.aids_survival),
             _NOT_APPLIED if path.control is None else _single(path.control),
             self.noise.sources.keys[regions, 0],
-            frame.start,
+            lexis.start,
             self.draws.start,
         )
         return self.assumptions.method(), rates, departures
@@ -128,10 +130,10 @@ class Ensemble:
         )  # type: ignore[misc]
 
     def _by_age(self, errors: Floats32) -> Floats32:
-        """Lee-Carter's factors exp(b(x) k), shaped like hazards with an axis of draws."""
+        """Lee-Carter's factors exp(b(x) k), shaped like survival terms with an axis of draws."""
         loading = self.noise.loading
         assert loading
-        b = rates_by_age(loading.of(self.units.regions), loading.grid, self.plan.frame)
+        b = rates_by_age(loading.of(self.units.regions), loading.grid, self.plan.lexis)
         young = b[..., :1].repeat(EXTRA_ENTRIES - 1, axis=-1)
         of_u = np.concatenate([b[..., :1], b, young], axis=-1)
         of_v = np.concatenate([b, b[..., -1:], young], axis=-1)
@@ -141,7 +143,7 @@ class Ensemble:
         return _factor(by_entry * errors[:, :, None, None, None])
 
 
-def starting_people(plan: Plan, noise: Noise, regions: Ints, draws: range) -> Floats32:
+def starting_people(plan: Plan, noise: ErrorModel, regions: Ints, draws: range) -> Floats32:
     """(region, sex, age, draw or 1)."""
     people = plan.base.ageing[regions, ..., None].astype(np.float32)
     doubt = noise.errors("base", regions, draws)

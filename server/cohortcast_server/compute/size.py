@@ -6,11 +6,11 @@ import collections
 
 from cohortcast_proto import results
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server.compute.blocks import Cuts, cuts_of
+from cohortcast_server.components.assumptions import Assumptions
+from cohortcast_server.compute.batch import ScenarioBatch
+from cohortcast_server.compute.blocks import BlockSizes, cuts_of
 from cohortcast_server.compute.drawing import keeping_of_units
-from cohortcast_server.compute.scenario import Scenario
-from cohortcast_server.plan.assumptions import Assumptions
-from cohortcast_server.results.tables import OF_THE_START
+from cohortcast_server.measures.tables import OF_THE_START
 
 _BYTES_A_PASS = 450 * 2**20
 # Tasks that run or wait to be read, on a small machine.
@@ -19,21 +19,21 @@ _TASKS_AT_ONCE = 4
 _COPIES, _MORE_WITH_HIV = 10, 12
 
 
-def units_a_pass(scenario: Scenario, cuts: Cuts) -> int:
+def units_a_pass(scenario: ScenarioBatch, cuts: BlockSizes) -> int:
     """How many units' tallies are held at once, where all are drawn together."""
     return max(_BYTES_A_PASS // _tally_bytes(scenario, cuts), 1)
 
 
-def _tally_bytes(scenario: Scenario, cuts: Cuts) -> int:
+def _tally_bytes(scenario: ScenarioBatch, cuts: BlockSizes) -> int:
     keeping = keeping_of_units(scenario.plan, scenario.wants)
     totals = keeping.needs.totals - {"population"}
     series = (
         1 + 2 * len(keeping.layout.bounds) + len(totals) + 4 * bool(totals or keeping.needs.vitals)
     )
-    return 4 * len(scenario.plan.frame.years) * series * cuts.chunks[-1].stop
+    return 4 * len(scenario.plan.lexis.years) * series * cuts.chunks[-1].stop
 
 
-def size_of(scenarios: list[Scenario]) -> pb.JobSize:
+def size_of(scenarios: list[ScenarioBatch]) -> pb.JobSize:
     plan = scenarios[0].plan
     rows: collections.Counter[str] = collections.Counter()
     memory, sized = 0, {}
@@ -47,7 +47,7 @@ def size_of(scenarios: list[Scenario]) -> pb.JobSize:
                 rows[name] += count * len(plan.geography.tree) * len(scenario.members)
     count = sum(len(scenario.members) for scenario in scenarios)
     years, draws = (
-        plan.frame.end - plan.frame.start,
+        plan.lexis.end - plan.lexis.start,
         plan.uncertainty.draws if plan.uncertainty else 0,
     )
     levels = plan.uncertainty.levels if plan.uncertainty else ()
@@ -65,7 +65,7 @@ def size_of(scenarios: list[Scenario]) -> pb.JobSize:
     )
 
 
-def _rows_a_region(scenario: Scenario) -> dict[str, int]:
+def _rows_a_region(scenario: ScenarioBatch) -> dict[str, int]:
     plan, wants = scenario.plan, scenario.wants
     a_year = dict(wants.rows_a_year)
     if uncertainty := plan.uncertainty:
@@ -79,10 +79,10 @@ def _rows_a_region(scenario: Scenario) -> dict[str, int]:
     }
 
 
-def _memory(scenario: Scenario) -> int:
+def _memory(scenario: ScenarioBatch) -> int:
     plan, run, cuts = scenario.plan, scenario.run, cuts_of(scenario)
-    tree, years = plan.geography.tree, len(plan.frame.years)
-    path = 8 * years * 2 * len(plan.frame.ages)
+    tree, years = plan.geography.tree, len(plan.lexis.years)
+    path = 8 * years * 2 * len(plan.lexis.ages)
     copies = _COPIES + _MORE_WITH_HIV * bool(run.hiv) + 2 * len(scenario.wants.central.needs.cells)
     family = 1 + max(len(tree.below(unit)) for unit in run.shares.families) if run.shares else 1
     units = len(plan.geography.units) * len(scenario.members)
@@ -95,10 +95,10 @@ def _memory(scenario: Scenario) -> int:
     return total
 
 
-def _memory_of_draws(scenario: Scenario, cuts: Cuts, tasks: int, family: int) -> int:
+def _memory_of_draws(scenario: ScenarioBatch, cuts: BlockSizes, tasks: int, family: int) -> int:
     plan, run, wants = scenario.plan, scenario.run, scenario.wants
     tree, draws, chunk = plan.geography.tree, cuts.chunks[-1].stop, len(cuts.chunks[0])
-    values = 4 * len(plan.frame.years) * max(at.stop for at in wants.series.values()) * draws
+    values = 4 * len(plan.lexis.years) * max(at.stop for at in wants.series.values()) * draws
     a_call = min(cuts.units_a_call, len(plan.geography.units))
     total = tasks * a_call * (2 * family * values + (2 * family - 1) * cuts.bytes_a_draw * chunk)
     if len(plan.geography.above):
@@ -108,6 +108,6 @@ def _memory_of_draws(scenario: Scenario, cuts: Cuts, tasks: int, family: int) ->
     if run.draws_are_coupled:
         assert isinstance(run.source, Assumptions)
         total += min(units_a_pass(scenario, cuts), len(tree)) * _tally_bytes(scenario, cuts)
-        a_draw = cuts.bytes_a_draw + 4 * 6 * 2 * len(plan.frame.ages)
+        a_draw = cuts.bytes_a_draw + 4 * 6 * 2 * len(plan.lexis.ages)
         total += min(len(cuts.chunks), 2) * len(tree) * chunk * a_draw
     return int(total)

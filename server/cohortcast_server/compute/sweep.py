@@ -11,15 +11,15 @@ from cohortcast_kernel.lanes import Numbers
 from cohortcast_proto.errors import quoted
 from cohortcast_proto.framing import Batch
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server.compute.blocks import Siblings, blocks_of, cuts_of
-from cohortcast_server.compute.outcome import Outcome, central_rows
+from cohortcast_server.compute.batch import ScenarioBatch
+from cohortcast_server.compute.blocks import UnitBatch, blocks_of, cuts_of
+from cohortcast_server.compute.outcome import BlockResult, central_rows
 from cohortcast_server.compute.parents import Parents
-from cohortcast_server.compute.scenario import Scenario
 from cohortcast_server.compute.size import units_a_pass
 from cohortcast_server.compute.task import project_block, solve_whole
 from cohortcast_server.compute.together import draw_together
 from cohortcast_server.results import intervals, rounding
-from cohortcast_server.runners import Runner, checkpoint
+from cohortcast_server.runtime.runners import Runner, checkpoint
 
 Event = pb.Progress | str | Batch
 
@@ -31,12 +31,12 @@ _WARNINGS = {
 }
 
 
-def sweep(scenarios: list[Scenario], runner: Runner) -> Iterator[Event]:
+def sweep(scenarios: list[ScenarioBatch], runner: Runner) -> Iterator[Event]:
     units = len(scenarios[0].plan.geography.units)
     progress = pb.Progress(total=units * sum(len(scenario.members) for scenario in scenarios))
     baseline: dict[int, Numbers] = {}
     for scenario in scenarios:
-        parents, waiting = Parents(scenario), Outcome()
+        parents, waiting = Parents(scenario), BlockResult()
         for outcome in _outcomes(scenario, runner):
             parents.take(outcome)
             yield from outcome.batches
@@ -47,7 +47,7 @@ def sweep(scenarios: list[Scenario], runner: Runner) -> Iterator[Event]:
         yield from _at_the_end(scenario, waiting)
 
 
-def _outcomes(scenario: Scenario, runner: Runner) -> Iterator[Outcome]:
+def _outcomes(scenario: ScenarioBatch, runner: Runner) -> Iterator[BlockResult]:
     cuts = cuts_of(scenario)
     blocks = blocks_of(scenario, cuts.units_a_task)
     if not scenario.run.is_coupled:
@@ -72,8 +72,8 @@ def _outcomes(scenario: Scenario, runner: Runner) -> Iterator[Outcome]:
 
 
 def _with_counts(
-    blocks: list[list[Siblings]], counts: list[dict[str, Numbers]]
-) -> Iterator[list[Siblings]]:
+    blocks: list[list[UnitBatch]], counts: list[dict[str, Numbers]]
+) -> Iterator[list[UnitBatch]]:
     done = 0
     for block in blocks:
         filled = []
@@ -85,7 +85,7 @@ def _with_counts(
 
 
 def _of_raw_draws(
-    scenario: Scenario, outcome: Outcome, baseline: dict[int, Numbers]
+    scenario: ScenarioBatch, outcome: BlockResult, baseline: dict[int, Numbers]
 ) -> Iterator[Batch]:
     plan, wants = scenario.plan, scenario.wants
     for regions, values in outcome.draws:
@@ -106,7 +106,7 @@ def _of_raw_draws(
             yield rows
 
 
-def _keep(scenario: Scenario, outcome: Outcome, waiting: Outcome) -> None:
+def _keep(scenario: ScenarioBatch, outcome: BlockResult, waiting: BlockResult) -> None:
     waiting.ledgers += outcome.ledgers
     for name, found in outcome.oddities.items():
         waiting.oddities.setdefault(name, []).extend(found)
@@ -114,14 +114,14 @@ def _keep(scenario: Scenario, outcome: Outcome, waiting: Outcome) -> None:
         waiting.batches += [batch for batch in outcome.batches if batch.table == "intervals"]
 
 
-def _at_the_end(scenario: Scenario, waiting: Outcome) -> Iterator[Event]:
+def _at_the_end(scenario: ScenarioBatch, waiting: BlockResult) -> Iterator[Event]:
     plan, tree = scenario.plan, scenario.plan.geography.tree
     if plan.output.whole_persons:
-        ledger = rounding.rounded(rounding.in_order(waiting.ledgers), plan.geography)
+        accounts = rounding.rounded(rounding.in_order(waiting.ledgers), plan.geography)
         tables = [name for name in rounding.ROUNDED if name in plan.output.tables]
         for first in range(0, len(tree), 256):
             regions = np.arange(first, min(first + 256, len(tree)))
-            part = ledger.with_counts(lambda counts, rows=regions: counts[rows])  # type: ignore[misc]
+            part = accounts.with_counts(lambda counts, rows=regions: counts[rows])  # type: ignore[misc]
             yield from central_rows(scenario, tables, regions, part)
     if plan.truth:
         from cohortcast_server.results.scores import score
@@ -136,6 +136,6 @@ def _at_the_end(scenario: Scenario, waiting: Outcome) -> Iterator[Event]:
         )
         facts = {
             "regions": tree.listed(dict.fromkeys(regions)),
-            "year": plan.frame.years[min(years)],
+            "year": plan.lexis.years[min(years)],
         }
         yield f"{where}, " + _WARNINGS[name].format(amount=sum(amounts), **facts)

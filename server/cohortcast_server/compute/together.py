@@ -7,24 +7,24 @@ import numpy as np
 from cohortcast_kernel.arrays import Floats32, Ints
 from cohortcast_kernel.projection.draws import Parent, aligned
 from cohortcast_kernel.projection.terms import NET_MIGRATION
-from cohortcast_server.compute.central import Path, rates_of
+from cohortcast_server.compute.batch import ScenarioBatch
+from cohortcast_server.compute.central import Trajectory, rates_of
 from cohortcast_server.compute.coupling import Coupling, projected_regions
 from cohortcast_server.compute.drawing import Counts, Drawing
 from cohortcast_server.compute.ensemble import starting_people
-from cohortcast_server.compute.scenario import Scenario
-from cohortcast_server.plan.regional import Units
-from cohortcast_server.results.ledger import Needs
+from cohortcast_server.domain.regional import Units
+from cohortcast_server.measures.accounts import RequiredCounts
 
 
 @np.errstate(all="ignore")
-def draw_together(shared: tuple[Scenario, Path], item: tuple[range, Ints]) -> Counts:
+def draw_together(shared: tuple[ScenarioBatch, Trajectory], item: tuple[range, Ints]) -> Counts:
     """The counts, in some draws, of the units at some positions."""
     together = _Together(*shared, item[0])
     return (together.all_at_once if shared[0].run.moves else together.family_by_family)(item[1])
 
 
 class _Together:
-    def __init__(self, scenario: Scenario, path: Path, draws: range) -> None:
+    def __init__(self, scenario: ScenarioBatch, path: Trajectory, draws: range) -> None:
         self._scenario, self._path, self._draws = scenario, path, draws
         plan, run = scenario.plan, scenario.run
         assert run.noise
@@ -35,7 +35,7 @@ class _Together:
 
     def all_at_once(self, wanted: Ints) -> Counts:
         """Moves join every region to every other in each step."""
-        drawing, steps = self._drawing(slice(None)), self._scenario.plan.frame.steps
+        drawing, steps = self._drawing(slice(None)), self._scenario.plan.lexis.steps
         ensemble, weights = drawing.ensemble(self._draws), drawing.weights()
         tallies, people = drawing.empty_tallies(ensemble, weights), self._people(slice(None))
         for step in steps:
@@ -49,7 +49,7 @@ class _Together:
 
     def family_by_family(self, wanted: Ints) -> Counts:
         """Children depend only on their parent's path, and one family at a time fits the cache."""
-        geography, steps = self._scenario.plan.geography, self._scenario.plan.frame.steps
+        geography, steps = self._scenario.plan.geography, self._scenario.plan.lexis.steps
         place = np.full(len(self._regions), -1)
         place[wanted] = np.arange(len(wanted))
         marks = geography.tree.marking(geography.units[wanted]).astype(float)
@@ -67,7 +67,7 @@ class _Together:
             drawing = self._drawing(family)
             ensemble = drawing.ensemble(self._draws)
             if (is_ancestor := is_needed[family] & (place[family] < 0)).any():
-                cells = ensemble.tallies(Needs(), np.arange(self._start.shape[2]), [])
+                cells = ensemble.tallies(RequiredCounts(), np.arange(self._start.shape[2]), [])
                 ensemble.advance(cells, self._people(family), steps, parent=parent)
                 paths |= {
                     int(family[row]): cells.groups[row] for row in np.flatnonzero(is_ancestor)

@@ -11,13 +11,13 @@ from google.protobuf.message import Message
 
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server.findings import Findings
 from cohortcast_server.inputs import tables
 from cohortcast_server.inputs.columns import LONGEST_LABEL
+from cohortcast_server.inputs.request import Request
 from cohortcast_server.inputs.rules import RULES
 from cohortcast_server.inputs.settings import MAIN, Settings
-from cohortcast_server.limits import Limits
-from cohortcast_server.request import Request
+from cohortcast_server.runtime.findings import Findings
+from cohortcast_server.runtime.limits import Limits
 
 _TREE = "regions.tree"
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, listed
+from cohortcast_server.domain.regional import Scope, shared_groups
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
-from cohortcast_server.plan.regional import Scope, shared_groups
 
 
 class Truth(NamedTuple):
@@ -50,11 +50,11 @@ def read_truth(scope: Scope) -> Truth | None:
         return None
     assert history.years is not None
     dates = _dates(scope.settings, history)
-    in_grid, in_frame = shared_groups(history, scope.frame)
+    in_grid, in_lexis = shared_groups(history, scope.lexis)
     people = np.add.reduceat(scope.geography.counts(history, scope.findings), in_grid, axis=-1)
     back, ahead = np.diff(history.years[dates])
     earlier, launch, counted = (people[:, date] for date in dates)
-    return Truth(earlier, launch, counted, scope.frame.ages[in_frame], ahead / back)
+    return Truth(earlier, launch, counted, scope.lexis.ages[in_lexis], ahead / back)
 
 
 def _dates(settings: Settings, history: Grid) -> list[int]:

@@ -9,8 +9,8 @@ import numpy as np
 from cohortcast_kernel.arrays import Ints
 from cohortcast_proto import results
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
+from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.inputs.settings import Settings
-from cohortcast_server.plan.frame import Frame
 
 _ON_REQUEST = ("draws", "life_tables", "births", "deaths")
 _NEEDS = {
@@ -30,11 +30,11 @@ _WIDTHS = {"five-year": 5, "single": 1}
 class Output:
     tables: tuple[str, ...]
     bounds: Ints
-    years: Ints  # positions among the frame's years
+    years: Ints  # positions among the projection's years
     whole_persons: bool
 
 
-def read_output(settings: Settings, frame: Frame, possible: set[str]) -> Output:
+def read_output(settings: Settings, lexis: LexisGrid, possible: set[str]) -> Output:
     usual = [name for name in results.TABLES if name in possible and name not in _ON_REQUEST]
     tables = tuple(dict.fromkeys(settings.value("output.tables", usual)))
     for name in tables:
@@ -46,30 +46,30 @@ def read_output(settings: Settings, frame: Frame, possible: set[str]) -> Output:
             rates = "birth and death rates" if name in _ON_REQUEST else f"[{name}]"
             needs = "people by age" if name == "population" else _NEEDS.get(name, rates)
             raise InputError(f'output.tables has "{name}", which needs {needs}.')
-    years = np.unique(settings.value("output.years", frame.years))
-    if len(strangers := np.setdiff1d(years, frame.years, assume_unique=True)):
+    years = np.unique(settings.value("output.years", lexis.years))
+    if len(strangers := np.setdiff1d(years, lexis.years, assume_unique=True)):
         raise InputError(
             f"output.years has {listed(strangers)}; the projection has the years from"
-            f" {frame.start} to {frame.end}, in steps of {frame.step}."
+            f" {lexis.start} to {lexis.end}, in steps of {lexis.step}."
         )
     whole_persons = settings.value("output.whole_persons", False)
     return Output(
-        tables, _bounds(settings, frame), (years - frame.start) // frame.step, whole_persons
+        tables, _bounds(settings, lexis), (years - lexis.start) // lexis.step, whole_persons
     )
 
 
-def _bounds(settings: Settings, frame: Frame) -> Ints:
+def _bounds(settings: Settings, lexis: LexisGrid) -> Ints:
     given = settings.value("output.ages.lower_bounds")
     if given is None:
         width = _WIDTHS[settings.choice("output.ages.name", tuple(_WIDTHS))]
-        if width < frame.step:
+        if width < lexis.step:
             raise InputError('output.ages = "single" needs step = 1.')
-        return np.arange(0, frame.open_age + 1, width)
+        return np.arange(0, lexis.open_age + 1, width)
     bounds = np.array(given)
     in_order = bounds[0] == 0 and (np.diff(bounds) > 0).all()
-    if "output.ages.name" in settings or not (in_order and np.isin(bounds, frame.ages).all()):
+    if "output.ages.name" in settings or not (in_order and np.isin(bounds, lexis.ages).all()):
         raise InputError(
             f"output.ages must be a name, or lower bounds that start at 0, rise, are multiples of"
-            f" step and do not pass open_age ({frame.open_age}), such as [0, 15, 65]."
+            f" step and do not pass open_age ({lexis.open_age}), such as [0, 15, 65]."
         )
     return bounds

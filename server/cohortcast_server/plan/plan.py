@@ -9,42 +9,42 @@ import numpy as np
 from cohortcast_proto.errors import InputError
 from cohortcast_server.base.preparation import Base, moved_to_start, prepare_base, read_census
 from cohortcast_server.base.repair import Census
-from cohortcast_server.findings import Findings
+from cohortcast_server.components.assumptions import Assumptions
+from cohortcast_server.components.history import with_fits
+from cohortcast_server.components.mortality import read_mortality
+from cohortcast_server.domain.geography import Geography, read_geography
+from cohortcast_server.domain.lexis import LexisGrid, read_lexis_grid
+from cohortcast_server.domain.regional import NO_SHIFTS, Scope
+from cohortcast_server.domain.variants import MEDIUM, read_grid, variant_named
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.reading import Inputs, add_scenario, main_of
 from cohortcast_server.inputs.settings import Settings
-from cohortcast_server.limits import Limits
 from cohortcast_server.plan import backtest, sizing
-from cohortcast_server.plan.assumptions import Assumptions
-from cohortcast_server.plan.frame import Frame, read_frame
-from cohortcast_server.plan.geography import Geography, read_geography
-from cohortcast_server.plan.history import with_fits
-from cohortcast_server.plan.mortality import read_mortality
 from cohortcast_server.plan.output import Output, read_output
-from cohortcast_server.plan.regional import NO_SHIFTS, Scope
-from cohortcast_server.plan.run import (
-    Run,
+from cohortcast_server.plan.scenario import (
+    Scenario,
     has_rates,
     knows_sex,
     projected,
     read_assumptions,
-    read_run,
+    read_scenario,
 )
-from cohortcast_server.plan.uncertainty import Uncertainty, read_uncertainty
-from cohortcast_server.plan.variants import MEDIUM, read_grid, variant_named
-from cohortcast_server.runners import checkpoint
+from cohortcast_server.runtime.findings import Findings
+from cohortcast_server.runtime.limits import Limits
+from cohortcast_server.runtime.runners import checkpoint
+from cohortcast_server.uncertainty.draws import Uncertainty, read_uncertainty
 
 _WITH_RATES = {"life_tables", "births", "deaths"}
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    frame: Frame
+    lexis: LexisGrid
     geography: Geography
     census: Census | None  # the base as it was given
     base: Base
     knows_sex: bool
-    runs: list[Run]
+    runs: list[Scenario]
     uncertainty: Uncertainty | None
     output: Output
     truth: backtest.Truth | None
@@ -56,19 +56,19 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
     scenarios = {name: backtest.as_projection(given) for name, given in inputs.scenarios.items()}
     first = next(iter(scenarios.values()))
     people = _people(first)
-    frame = read_frame(first, people, limits, findings)
-    scenarios = {name: with_fits(given, frame, limits) for name, given in scenarios.items()}
+    lexis = read_lexis_grid(first, people, limits, findings)
+    scenarios = {name: with_fits(given, lexis, limits) for name, given in scenarios.items()}
     first = next(iter(scenarios.values()))
     limits.require(
         "regions", max(len(people.values), 0 if inputs.tree is None else len(inputs.tree))
     )
     geography = read_geography(first, inputs.tree, people)
     limits.require("regions", len(geography.tree))
-    own_bytes = sizing.planning_bytes(frame, geography, list(scenarios.values()))
+    own_bytes = sizing.planning_bytes(lexis, geography, list(scenarios.values()))
     limits.require("memory_bytes", own_bytes)
 
     def scope(settings: Settings) -> Scope:
-        return Scope(settings, frame, geography, findings, geography.units)
+        return Scope(settings, lexis, geography, findings, geography.units)
 
     wanted = [([name], NO_SHIFTS, MEDIUM, settings) for name, settings in scenarios.items()]
     for name in first.value("variants", ()):
@@ -89,13 +89,13 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
     for its_names, shifts, variant, settings in wanted:
         checkpoint()
         seed = uncertainty.seed if uncertainty else None
-        runs.append(read_run(scope(settings), base, its_names, shifts, variant, seed))
+        runs.append(read_scenario(scope(settings), base, its_names, shifts, variant, seed))
     truth = backtest.read_truth(scope(first))
-    possible = _possible_tables(frame, runs, base, uncertainty)
+    possible = _possible_tables(lexis, runs, base, uncertainty)
     possible |= {"regions"} if geography.tree.level.any() else set()
-    output = read_output(first, frame, possible | ({"backtest"} if truth else set()))
+    output = read_output(first, lexis, possible | ({"backtest"} if truth else set()))
     return Plan(
-        frame,
+        lexis,
         geography,
         census,
         base,
@@ -134,14 +134,14 @@ def _base(scope: Scope, people: Grid) -> tuple[Census | None, Base]:
 
 
 def _possible_tables(
-    frame: Frame, runs: list[Run], base: Base, uncertainty: Uncertainty | None
+    lexis: LexisGrid, runs: list[Scenario], base: Base, uncertainty: Uncertainty | None
 ) -> set[str]:
     tables = {"totals", "indicators"}
     for run in runs:
         for section in filter(None, [*run.sections, run.hiv]):
-            tables |= {"derived", *section.offer().tables}
+            tables |= {"derived", *section.outputs().tables}
     applies = {
-        "population": frame.open_age > 0,
+        "population": lexis.open_age > 0,
         "base": base.before is not None,
         **dict.fromkeys(_WITH_RATES, any(isinstance(run.source, Assumptions) for run in runs)),
         **dict.fromkeys(("intervals", "draws"), uncertainty is not None),

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+from cohortcast_server.domain.geography import Geography
+from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.inputs.settings import Settings
-from cohortcast_server.plan.frame import Frame
-from cohortcast_server.plan.geography import Geography
 
 # Tables that are laid out for every region and year while planning, in several copies.
 _BY_YEAR = ("regions.control", "shares.totals")
 _COPIES = 6
 
 
-def planning_bytes(frame: Frame, geography: Geography, scenarios: list[Settings]) -> int:
-    regions, years, cells = len(geography.tree), len(frame.years), 2 * len(frame.ages)
+def planning_bytes(lexis: LexisGrid, geography: Geography, scenarios: list[Settings]) -> int:
+    regions, years, cells = len(geography.tree), len(lexis.years), 2 * len(lexis.ages)
     numbers = _COPIES * regions * cells
     for settings in scenarios:
         numbers += regions * (_COPIES + 3 * cells * ("base.earlier" in settings))

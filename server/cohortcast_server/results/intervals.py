@@ -11,11 +11,11 @@ from cohortcast_kernel.lanes import Numbers
 from cohortcast_kernel.quantiles import mean_and_quantiles
 from cohortcast_proto.framing import Batch
 from cohortcast_proto.results import bound_columns
+from cohortcast_server.measures.accounts import Accounts
+from cohortcast_server.measures.rows import Labels, Places, Sheet, batch
 from cohortcast_server.plan.plan import Plan
-from cohortcast_server.plan.uncertainty import Uncertainty
-from cohortcast_server.results.ledger import Ledger
-from cohortcast_server.results.rows import Labels, Places, Sheet, batch
-from cohortcast_server.results.wants import Wants
+from cohortcast_server.results.output_plan import OutputPlan
+from cohortcast_server.uncertainty.draws import Uncertainty
 
 _ROWS_AT_ONCE = 200_000
 
@@ -26,21 +26,21 @@ class Series:
 
     plan: Plan
     uncertainty: Uncertainty
-    wants: Wants
+    wants: OutputPlan
     values: Numbers
 
     @classmethod
-    def empty(cls, plan: Plan, wants: Wants, like: Ledger) -> Series:
+    def empty(cls, plan: Plan, wants: OutputPlan, like: Accounts) -> Series:
         assert plan.uncertainty
         people, count = like["population"], max(at.stop for at in wants.series.values())
         values = np.empty((*people.shape[:2], count, plan.uncertainty.draws), people.dtype)
         return cls(plan, plan.uncertainty, wants, values)
 
-    def fill(self, ledger: Ledger, draws: range) -> None:
+    def fill(self, accounts: Accounts, draws: range) -> None:
         """Draws that only pad the last lanes are left out."""
         kept = self.values[..., draws.start : draws.stop]
         for name, formula in self.wants.measures.items():
-            values = formula(ledger)
+            values = formula(accounts)
             values = values.reshape(*values.shape[:2], -1, values.shape[-1])
             kept[:, :, self.wants.series[name]] = values[..., : kept.shape[-1]]
 
@@ -77,7 +77,7 @@ class Series:
 
 
 def output_years(plan: Plan) -> np.ndarray:
-    return plan.frame.years[plan.output.years]
+    return plan.lexis.years[plan.output.years]
 
 
 def _coded(names: tuple[str, ...]) -> Labels:
@@ -86,7 +86,7 @@ def _coded(names: tuple[str, ...]) -> Labels:
 
 
 def intervals(
-    plan: Plan, wants: Wants, places: Places, values: Numbers, baseline: str = ""
+    plan: Plan, wants: OutputPlan, places: Places, values: Numbers, baseline: str = ""
 ) -> Batch:
     """With a `baseline`, `values` are differences from that scenario."""
     assert plan.uncertainty
@@ -99,7 +99,7 @@ def intervals(
     return batch(table, places, output_years(plan), Sheet(keys, numbers), levels)
 
 
-def raw_draws(plan: Plan, wants: Wants, place: Places, values: Numbers) -> Iterator[Batch]:
+def raw_draws(plan: Plan, wants: OutputPlan, place: Places, values: Numbers) -> Iterator[Batch]:
     """The rows of one region's `values` (year, series, draw), a part at a time."""
     assert plan.uncertainty
     labels, years = plan.uncertainty.labels, output_years(plan)

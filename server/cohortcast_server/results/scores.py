@@ -24,7 +24,7 @@ _CLASSES = [
 
 def score(plan: Plan, truth: Truth, scenario: str, people: Floats, intervals: pa.Table) -> Batch:
     """`people` are the units' (unit, sex, age) at the end, and `intervals` is the whole table."""
-    projected = np.add.reduceat(people, truth.bounds // plan.frame.step, axis=-1)
+    projected = np.add.reduceat(people, truth.bounds // plan.lexis.step, axis=-1)
     launch = truth.launch.sum(axis=(1, 2))
     trend = (launch - truth.earlier.sum(axis=(1, 2))) * truth.years_ahead_over_back
     growth = np.maximum(launch + trend, 0) / np.where(launch > 0, launch, 1)
@@ -39,7 +39,7 @@ def score(plan: Plan, truth: Truth, scenario: str, people: Floats, intervals: pa
     for (method, cells), (name, chosen) in itertools.product(methods.items(), classes.items()):
         if not (chosen := chosen & (counted > 0)).any():
             continue
-        row = {"scenario": scenario, "region": "all", "year": plan.frame.end, "level": 0}
+        row = {"scenario": scenario, "region": "all", "year": plan.lexis.end, "level": 0}
         row |= {"method": method, "size_class": name, "areas": int(chosen.sum())}
         totals = (
             row
@@ -64,7 +64,7 @@ def _bounds(plan: Plan, intervals: pa.Table) -> dict[float, tuple[Floats, Floats
     last = {
         row["region"]: row
         for row in intervals.to_pylist()
-        if row["year"] == plan.frame.end and row["measure"] == "population"
+        if row["year"] == plan.lexis.end and row["measure"] == "population"
     }
     rows = [last.get(plan.geography.tree.codes[unit]) for unit in plan.geography.units]
 

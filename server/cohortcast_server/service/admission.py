@@ -12,8 +12,8 @@ import threading
 from collections.abc import Callable
 
 from cohortcast_proto.framing import CHUNK_BYTES
-from cohortcast_server.limits import Limits
-from cohortcast_server.runners import checkpoint
+from cohortcast_server.runtime.limits import Limits
+from cohortcast_server.runtime.runners import checkpoint
 
 # As shares of the memory limit.
 _SMALL_JOB = 1 / 32

@@ -16,7 +16,7 @@ from grpc import StatusCode
 
 from cohortcast_proto.errors import InputError, LimitError
 from cohortcast_proto.framing import status_message
-from cohortcast_server.runners import Cancelled, ClusterError
+from cohortcast_server.runtime.runners import Cancelled, ClusterError
 from cohortcast_server.service.admission import Full
 from cohortcast_server.service.telemetry import Metrics, log
 

@@ -12,16 +12,16 @@ from google.protobuf.message import DecodeError
 from cohortcast_proto import __version__
 from cohortcast_proto.errors import InputError
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server import engine, review
-from cohortcast_server.intake import Intake
-from cohortcast_server.limits import Limits
-from cohortcast_server.request import Request
-from cohortcast_server.runners import Runner, Turn, Workers, checkpoint
+from cohortcast_server.engine import pipeline, review
+from cohortcast_server.engine.summary import summarised
+from cohortcast_server.inputs.intake import Intake
+from cohortcast_server.inputs.request import Request
+from cohortcast_server.runtime.limits import Limits
+from cohortcast_server.runtime.runners import Runner, Turn, Workers, checkpoint
 from cohortcast_server.service.admission import POLL_SECONDS, Admission, Seat
 from cohortcast_server.service.calls import Call, Calls
 from cohortcast_server.service.responses import responses
 from cohortcast_server.service.untrusted import read_batches
-from cohortcast_server.summary import summarised
 
 SERVICE = pb.DESCRIPTOR.services_by_name["ProjectionService"].full_name
 _HEADER_RULE = "The first message of a request, and no other, must hold the header."
@@ -56,7 +56,7 @@ class Handlers:
         with (
             self._calls.handling("Project", context) as call,
             self._admitted(call, messages) as (request, runner, limits),
-            contextlib.closing(engine.project(request, runner, limits)) as events,
+            contextlib.closing(pipeline.project(request, runner, limits)) as events,
         ):
             for response in responses(summarised(events, runner, call.id)):
                 message = response.SerializeToString()
@@ -71,7 +71,7 @@ class Handlers:
             self._admitted(call, messages) as (request, runner, limits),
             Turn(runner.cancelled),
         ):
-            message = engine.check(request, limits).SerializeToString()
+            message = pipeline.check(request, limits).SerializeToString()
             call.sent_bytes = len(message)
             return message
 

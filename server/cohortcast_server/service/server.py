@@ -16,15 +16,15 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from cohortcast_proto import __version__
-from cohortcast_server.runners import Workers
+from cohortcast_server.engine.warming import warm_up
+from cohortcast_server.runtime.runners import Workers
+from cohortcast_server.runtime.workers import open_workers
 from cohortcast_server.service.admission import Admission
 from cohortcast_server.service.calls import Calls
 from cohortcast_server.service.handlers import SERVICE, Handlers
 from cohortcast_server.service.security import TokenCheck, tls_credentials
 from cohortcast_server.service.settings import Settings
 from cohortcast_server.service.telemetry import Metrics, log, log_as_json
-from cohortcast_server.warming import warm_up
-from cohortcast_server.workers import open_workers
 
 # For health checks, and for turning calls away, while every seat is taken.
 _SPARE_THREADS = 32

@@ -7,7 +7,7 @@ import ipaddress
 
 from cohortcast_proto.credentials import TOKEN_VARIABLE, File
 from cohortcast_proto.errors import InputError, quoted
-from cohortcast_server.limits import Limits
+from cohortcast_server.runtime.limits import Limits
 
 LOOPBACK = "127.0.0.1"
 

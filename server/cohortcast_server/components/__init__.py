@@ -1,0 +1,1 @@
+"""Fertility, mortality and migration, from however they were stated."""

@@ -1,0 +1,1 @@
+"""The one path of a request, embedded or remote."""

@@ -1,0 +1,104 @@
+"""How a request was understood, told back to whoever sent it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from cohortcast_kernel.ages import SPLITS
+from cohortcast_kernel.mortality import INFANT_RULES
+from cohortcast_kernel.projection.terms import CONVENTIONS
+from cohortcast_proto import results
+from cohortcast_proto.v1 import projection_pb2 as pb
+from cohortcast_server.base.quality import judge
+from cohortcast_server.base.repair import SMOOTHERS
+from cohortcast_server.components import fertility, history, mortality
+from cohortcast_server.components.assumptions import Assumptions
+from cohortcast_server.compute.batch import ScenarioBatch
+from cohortcast_server.compute.blocks import blocks_of, cuts_of
+from cohortcast_server.domain.lexis import FORMAT
+from cohortcast_server.domain.regional import Units
+from cohortcast_server.domain.variants import VARIANTS
+from cohortcast_server.inputs.reading import Inputs
+from cohortcast_server.inputs.rules import RULES
+from cohortcast_server.inputs.tables import KEYS
+from cohortcast_server.measures.formulas import INDICATORS, TOTALS
+from cohortcast_server.plan.plan import Plan
+from cohortcast_server.results.output_plan import AGE_SEX
+from cohortcast_server.runtime.runners import checkpoint
+from cohortcast_server.subnational import shares
+
+_OF_PEOPLE = ("base.population", "base.earlier", "base.held_out")
+
+
+def model_names() -> dict[str, list[str]]:
+    """The names that each setting accepts."""
+    names = {setting: rule.models for setting, rule in RULES.items() if rule.models}
+    return {
+        setting: list(its)
+        for setting, its in {
+            **names,
+            **{f"uncertainty.{name}.fit": fits for name, fits in history.FITS.items()},
+            "convention": CONVENTIONS,
+            "variants": tuple(VARIANTS),
+            "base.split": SPLITS,
+            "base.smooth": SMOOTHERS,
+            "mortality.infant_rule": tuple(INFANT_RULES),
+            "shares.method": shares.METHODS,
+            "uncertainty.measures": (*TOTALS, *INDICATORS, AGE_SEX),
+            "output.tables": results.TABLES,
+        }.items()
+    }
+
+
+def with_defaults(given: pb.Projection, plan: Plan) -> pb.Projection:
+    """The defaults that shape the result, filled in."""
+    lexis, filled = plan.lexis, pb.Projection()
+    filled.CopyFrom(given)
+    filled.format, filled.step, filled.open_age = FORMAT, lexis.step, lexis.open_age
+    filled.convention, filled.reference_day = lexis.convention, lexis.reference_day
+    if given.fertility.HasField("tfr") and not given.fertility.HasField("pattern"):
+        filled.fertility.pattern.model = fertility.DEFAULT_PATTERN
+    if given.HasField("fertility") and not given.fertility.HasField("sex_ratio_at_birth"):
+        filled.fertility.sex_ratio_at_birth.number = fertility.DEFAULT_SEX_RATIO
+    if given.mortality.HasField("e0") and not given.mortality.HasField("pattern"):
+        filled.mortality.pattern.model = mortality.DEFAULT_PATTERN
+    if plan.truth is None:
+        filled.output.tables[:] = plan.output.tables
+    if uncertainty := plan.uncertainty:
+        filled.uncertainty.draws, filled.uncertainty.seed = uncertainty.draws, uncertainty.seed
+        filled.uncertainty.levels[:] = uncertainty.levels
+        filled.uncertainty.measures[:] = uncertainty.measures
+    return filled
+
+
+def try_every_rate(scenarios: list[ScenarioBatch]) -> None:
+    """A run makes life tables block by block, and only then meets an e0 that is out of reach."""
+    for scenario in scenarios:
+        run, units = scenario.run, scenario.plan.geography.units
+        if isinstance(run.source, Assumptions):
+            for block in blocks_of(scenario, cuts_of(scenario).units_a_task):
+                for positions, members, *_ in block:
+                    checkpoint()
+                    shifts = scenario.shifts if members is None else run.shifts[members]
+                    run.source.rates(Units(units[positions], shifts))
+
+
+def table_readings(inputs: Inputs) -> Iterator[pb.TableReading]:
+    for table, grids in inputs.tables:
+        grid = next(iter(grids.values()))
+        reading = pb.TableReading(
+            setting=grid.setting,
+            rows=len(table),
+            keys=[key for key in KEYS if key in table.column_names],
+            value_column=grid.value_column,
+            regions=len({*(grid.regions or ()), *(grid.destinations or ())}),
+            years=() if grid.years is None else grid.years.tolist(),
+            ages=() if grid.ages is None else grid.ages.tolist(),
+        )
+        if grid.setting in _OF_PEOPLE:
+            reading.total = grid.values[:, -1].sum(where=grid.values[:, -1] >= 0)
+        yield reading
+
+
+def quality(plan: Plan) -> list[pb.QualityIndex]:
+    return list(judge(plan.census)) if plan.census else []

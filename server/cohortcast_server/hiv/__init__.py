@@ -1,0 +1,1 @@
+"""An HIV epidemic beside a projection."""

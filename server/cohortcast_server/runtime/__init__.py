@@ -1,0 +1,1 @@
+"""What every stage uses: limits, findings, and the threads or cluster that do the work."""

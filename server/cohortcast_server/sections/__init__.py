@@ -1,1 +1,0 @@
-"""What follows from the population: pupils, households, workers, towns, AIDS."""

@@ -1,0 +1,1 @@
+"""Rates times the population: pupils, households, workers."""

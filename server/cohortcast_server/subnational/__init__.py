@@ -1,0 +1,1 @@
+"""What joins and divides regions: moves, controls, shares and earlier censuses."""

@@ -1,0 +1,1 @@
+"""The draws, and the errors that make them differ."""
