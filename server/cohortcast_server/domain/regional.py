@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cohortcast_kernel.ages import AgeGroupsError
+from cohortcast_kernel.ages import AgeBands, AgeGroupsError
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError
 from cohortcast_server.domain.geography import Geography
@@ -130,6 +130,11 @@ def rates_by_age(
 def averaged(singles: Floats, step: int) -> Floats:
     """From single ages to groups `step` wide."""
     return singles if step == 1 else singles.reshape(*singles.shape[:-1], -1, step).mean(axis=-1)
+
+
+def age_bands(grid: Grid, lexis: LexisGrid) -> AgeBands:
+    """A table's age groups, open or closed, laid over the projection's."""
+    return AgeBands(lexis.ages, grid.bounds, grid.closed_at)
 
 
 def shared_groups(grid: Grid, lexis: LexisGrid) -> tuple[Ints, Ints]:
