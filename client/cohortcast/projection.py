@@ -91,6 +91,9 @@ class Fertility(_Section):
     tfr: Input | None = None
     pattern: Input | None = None
     sex_ratio_at_birth: Input | None = None
+    births: Input | None = None
+    history: Input | None = None
+    mean_age: Input | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -103,6 +106,8 @@ class Mortality(_Section):
     e0: Input | None = None
     pattern: Input | None = None
     infant_rule: str | None = None
+    deaths: Input | None = None
+    history: Input | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -115,6 +120,12 @@ class Migration(_Section):
     timing: Input | None = None
     flows: Input | None = None
     internal: Input | None = None
+    history: Input | None = None
+    arrivals: Input | None = None
+    departures: Input | None = None
+    residual: str | None = None
+    trend: float | None = None
+    rate_of: str | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -123,6 +134,18 @@ class Regions(_Section):
 
     tree: Input | None = None
     control: Input | None = None
+    changes: Input | None = None
+    control_variants: str | None = None
+    control_parents: str | None = None
+
+
+@dataclass(kw_only=True, repr=False)
+class Groups(_Section):
+    """One more classification of people, such as nationality, and moves between its groups."""
+
+    name: str | None = None
+    transitions: Input | None = None
+    newborns: Input | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -188,6 +211,7 @@ class Uncertainty(_Section):
     thresholds: Sequence[Threshold | _Plain] | None = None
     peak: bool | None = None
     baseline: str | None = None
+    shares_sigma: Input | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -198,6 +222,7 @@ class Output(_Section):
     ages: str | Sequence[int] | None = None
     years: Sequence[int] | None = None
     whole_persons: bool | None = None
+    last_year_flows: bool | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -226,6 +251,17 @@ class Hiv(_Section):
     prevention: Input | None = None
     child_progression: Input | None = None
     patterns_of: str | None = None
+    model: str | None = None
+    initial_cd4: Input | None = None
+    cd4_progression: Input | None = None
+    cd4_mortality: Input | None = None
+    on_art: Input | None = None
+    art_threshold: Input | None = None
+    art_dropout: Input | None = None
+    art_mortality: Input | None = None
+    art_mortality_trend: Input | None = None
+    art_sickest_first: float | None = None
+    father_older_by: int | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -255,6 +291,7 @@ class Education(_Section):
     trend: Trend | _Plain | None = None
     levels: Sequence[SchoolLevel | _Plain] | None = None
     attrition: Input | None = None
+    held_out: bool | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -265,6 +302,7 @@ class Households(_Section):
     trend: Trend | _Plain | None = None
     vacancy: Input | None = None
     replacement: Input | None = None
+    held_out: bool | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -274,6 +312,7 @@ class Labour(_Section):
     participation: Input | None = None
     trend: Trend | _Plain | None = None
     working_ages: Sequence[int] | None = None
+    held_out: bool | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -282,6 +321,7 @@ class Rate(_Section):
 
     rate: Input | None = None
     trend: Trend | _Plain | None = None
+    held_out: bool | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -299,6 +339,7 @@ class Scenario(_Section):
     households: Households | _Plain | None = None
     labour: Labour | _Plain | None = None
     rates: Mapping[str, Rate | _Plain] | None = None
+    groups: Groups | _Plain | None = None
 
 
 @dataclass(kw_only=True, repr=False)
@@ -342,6 +383,7 @@ class Projection(_Section):
     labour: Labour | _Plain | None = None
     rates: Mapping[str, Rate | _Plain] | None = None
     backtest: Backtest | _Plain | None = None
+    groups: Groups | _Plain | None = None
     folder: str | os.PathLike[str] | None = None
 
     @classmethod

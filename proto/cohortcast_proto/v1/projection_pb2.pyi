@@ -643,6 +643,7 @@ class Projection(_message.Message):
     LABOUR_FIELD_NUMBER: _builtins.int
     RATES_FIELD_NUMBER: _builtins.int
     BACKTEST_FIELD_NUMBER: _builtins.int
+    GROUPS_FIELD_NUMBER: _builtins.int
     format: _builtins.int
     """The version of these settings. Default 1."""
     title: _builtins.str
@@ -655,7 +656,7 @@ class Projection(_message.Message):
     open_age: _builtins.int
     """Default: that of a mortality table; with e0, 100; with no mortality, the base's."""
     convention: _builtins.str
-    """"un-2024" (default), "un-2019", "spectrum-midyear" or "rup"."""
+    """"un-2024" (default), "un-2019", "spectrum-midyear", "rup" or "age-reached"."""
     @_builtins.property
     def variants(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The UN's named variants of the scenario "main"."""
@@ -698,6 +699,8 @@ class Projection(_message.Message):
 
     @_builtins.property
     def backtest(self) -> Global___Backtest: ...
+    @_builtins.property
+    def groups(self) -> Global___Groups: ...
     def __init__(
         self,
         *,
@@ -727,10 +730,11 @@ class Projection(_message.Message):
         labour: Global___Labour | None = ...,
         rates: _abc.Iterable[Global___Rate] | None = ...,
         backtest: Global___Backtest | None = ...,
+        groups: Global___Groups | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_convention", b"_convention", "_end", b"_end", "_format", b"_format", "_open_age", b"_open_age", "_reference_day", b"_reference_day", "_start", b"_start", "_step", b"_step", "_title", b"_title", "backtest", b"backtest", "base", b"base", "convention", b"convention", "education", b"education", "end", b"end", "fertility", b"fertility", "format", b"format", "grid", b"grid", "hiv", b"hiv", "households", b"households", "labour", b"labour", "migration", b"migration", "mortality", b"mortality", "open_age", b"open_age", "output", b"output", "reference_day", b"reference_day", "regions", b"regions", "shares", b"shares", "start", b"start", "step", b"step", "title", b"title", "uncertainty", b"uncertainty", "urban", b"urban"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_convention", b"_convention", "_end", b"_end", "_format", b"_format", "_open_age", b"_open_age", "_reference_day", b"_reference_day", "_start", b"_start", "_step", b"_step", "_title", b"_title", "backtest", b"backtest", "base", b"base", "convention", b"convention", "education", b"education", "end", b"end", "fertility", b"fertility", "format", b"format", "grid", b"grid", "groups", b"groups", "hiv", b"hiv", "households", b"households", "labour", b"labour", "migration", b"migration", "mortality", b"mortality", "open_age", b"open_age", "output", b"output", "reference_day", b"reference_day", "regions", b"regions", "shares", b"shares", "start", b"start", "step", b"step", "title", b"title", "uncertainty", b"uncertainty", "urban", b"urban"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_convention", b"_convention", "_end", b"_end", "_format", b"_format", "_open_age", b"_open_age", "_reference_day", b"_reference_day", "_start", b"_start", "_step", b"_step", "_title", b"_title", "backtest", b"backtest", "base", b"base", "convention", b"convention", "education", b"education", "end", b"end", "fertility", b"fertility", "format", b"format", "grid", b"grid", "hiv", b"hiv", "households", b"households", "labour", b"labour", "migration", b"migration", "mortality", b"mortality", "open_age", b"open_age", "output", b"output", "rates", b"rates", "reference_day", b"reference_day", "regions", b"regions", "scenarios", b"scenarios", "shares", b"shares", "start", b"start", "step", b"step", "title", b"title", "uncertainty", b"uncertainty", "urban", b"urban", "variants", b"variants"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_convention", b"_convention", "_end", b"_end", "_format", b"_format", "_open_age", b"_open_age", "_reference_day", b"_reference_day", "_start", b"_start", "_step", b"_step", "_title", b"_title", "backtest", b"backtest", "base", b"base", "convention", b"convention", "education", b"education", "end", b"end", "fertility", b"fertility", "format", b"format", "grid", b"grid", "groups", b"groups", "hiv", b"hiv", "households", b"households", "labour", b"labour", "migration", b"migration", "mortality", b"mortality", "open_age", b"open_age", "output", b"output", "rates", b"rates", "reference_day", b"reference_day", "regions", b"regions", "scenarios", b"scenarios", "shares", b"shares", "start", b"start", "step", b"step", "title", b"title", "uncertainty", b"uncertainty", "urban", b"urban", "variants", b"variants"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__convention: _TypeAlias = _typing.Literal["convention"]  # noqa: Y015
     _WhichOneofArgType__convention: _TypeAlias = _typing.Literal["_convention", b"_convention"]  # noqa: Y015
@@ -944,12 +948,17 @@ class Fertility(_message.Message):
     TFR_FIELD_NUMBER: _builtins.int
     PATTERN_FIELD_NUMBER: _builtins.int
     SEX_RATIO_AT_BIRTH_FIELD_NUMBER: _builtins.int
+    BIRTHS_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
+    MEAN_AGE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def asfr(self) -> Global___Input:
         """Births per woman-year, by age."""
 
     @_builtins.property
-    def tfr(self) -> Global___Input: ...
+    def tfr(self) -> Global___Input:
+        """Births per woman, or the model "forecast": from `history`."""
+
     @_builtins.property
     def pattern(self) -> Global___Input:
         """A model, or a table of each age group's share. Default "un-average"."""
@@ -958,6 +967,18 @@ class Fertility(_message.Message):
     def sex_ratio_at_birth(self) -> Global___Input:
         """Boys per girl. Default 1.05."""
 
+    @_builtins.property
+    def births(self) -> Global___Input:
+        """Births counted by region and year, to which each region's fertility is fitted."""
+
+    @_builtins.property
+    def history(self) -> Global___Input:
+        """Past TFR by year, for `tfr = "forecast"`."""
+
+    @_builtins.property
+    def mean_age(self) -> Global___Input:
+        """The mean age of childbearing, for the pattern "modern". Default: from the TFR and the year."""
+
     def __init__(
         self,
         *,
@@ -965,10 +986,13 @@ class Fertility(_message.Message):
         tfr: Global___Input | None = ...,
         pattern: Global___Input | None = ...,
         sex_ratio_at_birth: Global___Input | None = ...,
+        births: Global___Input | None = ...,
+        history: Global___Input | None = ...,
+        mean_age: Global___Input | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["asfr", b"asfr", "pattern", b"pattern", "sex_ratio_at_birth", b"sex_ratio_at_birth", "tfr", b"tfr"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["asfr", b"asfr", "births", b"births", "history", b"history", "mean_age", b"mean_age", "pattern", b"pattern", "sex_ratio_at_birth", b"sex_ratio_at_birth", "tfr", b"tfr"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["asfr", b"asfr", "pattern", b"pattern", "sex_ratio_at_birth", b"sex_ratio_at_birth", "tfr", b"tfr"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asfr", b"asfr", "births", b"births", "history", b"history", "mean_age", b"mean_age", "pattern", b"pattern", "sex_ratio_at_birth", b"sex_ratio_at_birth", "tfr", b"tfr"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -986,6 +1010,8 @@ class Mortality(_message.Message):
     E0_FIELD_NUMBER: _builtins.int
     PATTERN_FIELD_NUMBER: _builtins.int
     INFANT_RULE_FIELD_NUMBER: _builtins.int
+    DEATHS_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
     infant_rule: _builtins.str
     """"andreev-kingkade", or "coale-demeny" (the default with those families and with un-2019)."""
     @_builtins.property
@@ -999,10 +1025,20 @@ class Mortality(_message.Message):
         """
 
     @_builtins.property
-    def e0(self) -> Global___Input: ...
+    def e0(self) -> Global___Input:
+        """Life expectancy at birth, or the model "forecast": from `history`."""
+
     @_builtins.property
     def pattern(self) -> Global___Input:
         """A model family, or a table of mx that is moved to each e0. Default "coale-demeny-west"."""
+
+    @_builtins.property
+    def deaths(self) -> Global___Input:
+        """Deaths counted by region and year, to which each region's mortality is fitted."""
+
+    @_builtins.property
+    def history(self) -> Global___Input:
+        """Past life expectancy by year and sex, for `e0 = "forecast"`."""
 
     def __init__(
         self,
@@ -1013,10 +1049,12 @@ class Mortality(_message.Message):
         e0: Global___Input | None = ...,
         pattern: Global___Input | None = ...,
         infant_rule: _builtins.str | None = ...,
+        deaths: Global___Input | None = ...,
+        history: Global___Input | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_infant_rule", b"_infant_rule", "e0", b"e0", "infant_rule", b"infant_rule", "mx", b"mx", "pattern", b"pattern", "qx", b"qx", "survival", b"survival"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_infant_rule", b"_infant_rule", "deaths", b"deaths", "e0", b"e0", "history", b"history", "infant_rule", b"infant_rule", "mx", b"mx", "pattern", b"pattern", "qx", b"qx", "survival", b"survival"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_infant_rule", b"_infant_rule", "e0", b"e0", "infant_rule", b"infant_rule", "mx", b"mx", "pattern", b"pattern", "qx", b"qx", "survival", b"survival"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_infant_rule", b"_infant_rule", "deaths", b"deaths", "e0", b"e0", "history", b"history", "infant_rule", b"infant_rule", "mx", b"mx", "pattern", b"pattern", "qx", b"qx", "survival", b"survival"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__infant_rule: _TypeAlias = _typing.Literal["infant_rule"]  # noqa: Y015
     _WhichOneofArgType__infant_rule: _TypeAlias = _typing.Literal["_infant_rule", b"_infant_rule"]  # noqa: Y015
@@ -1034,13 +1072,25 @@ class Migration(_message.Message):
     TIMING_FIELD_NUMBER: _builtins.int
     FLOWS_FIELD_NUMBER: _builtins.int
     INTERNAL_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
+    ARRIVALS_FIELD_NUMBER: _builtins.int
+    DEPARTURES_FIELD_NUMBER: _builtins.int
+    RESIDUAL_FIELD_NUMBER: _builtins.int
+    TREND_FIELD_NUMBER: _builtins.int
+    RATE_OF_FIELD_NUMBER: _builtins.int
+    residual: _builtins.str
+    """How migration is taken from `base.earlier`: "multipliers" (default) or "counts"."""
+    trend: _builtins.float
+    """With "multipliers": the part of a region's past growth that goes on."""
+    rate_of: _builtins.str
+    """Whom a `rate` by age applies to: "cohort" (default) or "same-age"."""
     @_builtins.property
     def net(self) -> Global___Input:
         """Net migrants a year: in total, by sex, or by sex and age."""
 
     @_builtins.property
     def rate(self) -> Global___Input:
-        """In place of `net`: net migrants per person a year."""
+        """In place of `net`: net migrants per person a year, or the model "forecast": from `history`."""
 
     @_builtins.property
     def pattern(self) -> Global___Input:
@@ -1062,6 +1112,18 @@ class Migration(_message.Message):
     def internal(self) -> Global___Input:
         """Net migrants a year from the other regions, balanced so that they sum to zero."""
 
+    @_builtins.property
+    def history(self) -> Global___Input:
+        """Past net migrants per person a year, for `rate = "forecast"`."""
+
+    @_builtins.property
+    def arrivals(self) -> Global___Input:
+        """People who come from outside a year, besides `net` or `rate`. Default 0."""
+
+    @_builtins.property
+    def departures(self) -> Global___Input:
+        """People who leave for outside, per person a year. Default 0."""
+
     def __init__(
         self,
         *,
@@ -1071,12 +1133,29 @@ class Migration(_message.Message):
         timing: Global___Input | None = ...,
         flows: Global___Input | None = ...,
         internal: Global___Input | None = ...,
+        history: Global___Input | None = ...,
+        arrivals: Global___Input | None = ...,
+        departures: Global___Input | None = ...,
+        residual: _builtins.str | None = ...,
+        trend: _builtins.float | None = ...,
+        rate_of: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["flows", b"flows", "internal", b"internal", "net", b"net", "pattern", b"pattern", "rate", b"rate", "timing", b"timing"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_rate_of", b"_rate_of", "_residual", b"_residual", "_trend", b"_trend", "arrivals", b"arrivals", "departures", b"departures", "flows", b"flows", "history", b"history", "internal", b"internal", "net", b"net", "pattern", b"pattern", "rate", b"rate", "rate_of", b"rate_of", "residual", b"residual", "timing", b"timing", "trend", b"trend"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["flows", b"flows", "internal", b"internal", "net", b"net", "pattern", b"pattern", "rate", b"rate", "timing", b"timing"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rate_of", b"_rate_of", "_residual", b"_residual", "_trend", b"_trend", "arrivals", b"arrivals", "departures", b"departures", "flows", b"flows", "history", b"history", "internal", b"internal", "net", b"net", "pattern", b"pattern", "rate", b"rate", "rate_of", b"rate_of", "residual", b"residual", "timing", b"timing", "trend", b"trend"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__rate_of: _TypeAlias = _typing.Literal["rate_of"]  # noqa: Y015
+    _WhichOneofArgType__rate_of: _TypeAlias = _typing.Literal["_rate_of", b"_rate_of"]  # noqa: Y015
+    _WhichOneofReturnType__residual: _TypeAlias = _typing.Literal["residual"]  # noqa: Y015
+    _WhichOneofArgType__residual: _TypeAlias = _typing.Literal["_residual", b"_residual"]  # noqa: Y015
+    _WhichOneofReturnType__trend: _TypeAlias = _typing.Literal["trend"]  # noqa: Y015
+    _WhichOneofArgType__trend: _TypeAlias = _typing.Literal["_trend", b"_trend"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rate_of) -> _WhichOneofReturnType__rate_of | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__residual) -> _WhichOneofReturnType__residual | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__trend) -> _WhichOneofReturnType__trend | None: ...
 
 Global___Migration: _TypeAlias = Migration  # noqa: Y015
 
@@ -1086,6 +1165,13 @@ class Regions(_message.Message):
 
     TREE_FIELD_NUMBER: _builtins.int
     CONTROL_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    CONTROL_VARIANTS_FIELD_NUMBER: _builtins.int
+    CONTROL_PARENTS_FIELD_NUMBER: _builtins.int
+    control_variants: _builtins.str
+    """What variants and grids keep of a control table: "factors" or "totals"."""
+    control_parents: _builtins.str
+    """Which parents `control = "parent"` holds for: "all" or "with-rates"."""
     @_builtins.property
     def tree(self) -> Global___Input:
         """A table of region, parent and, optionally, name."""
@@ -1094,19 +1180,69 @@ class Regions(_message.Message):
     def control(self) -> Global___Input:
         """What each region in this table must add up to; or the model "parent": its own projection."""
 
+    @_builtins.property
+    def changes(self) -> Global___Input:
+        """Borders that changed between censuses: a table of old, new and the share that went there."""
+
     def __init__(
         self,
         *,
         tree: Global___Input | None = ...,
         control: Global___Input | None = ...,
+        changes: Global___Input | None = ...,
+        control_variants: _builtins.str | None = ...,
+        control_parents: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["control", b"control", "tree", b"tree"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_control_parents", b"_control_parents", "_control_variants", b"_control_variants", "changes", b"changes", "control", b"control", "control_parents", b"control_parents", "control_variants", b"control_variants", "tree", b"tree"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["control", b"control", "tree", b"tree"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_control_parents", b"_control_parents", "_control_variants", b"_control_variants", "changes", b"changes", "control", b"control", "control_parents", b"control_parents", "control_variants", b"control_variants", "tree", b"tree"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__control_parents: _TypeAlias = _typing.Literal["control_parents"]  # noqa: Y015
+    _WhichOneofArgType__control_parents: _TypeAlias = _typing.Literal["_control_parents", b"_control_parents"]  # noqa: Y015
+    _WhichOneofReturnType__control_variants: _TypeAlias = _typing.Literal["control_variants"]  # noqa: Y015
+    _WhichOneofArgType__control_variants: _TypeAlias = _typing.Literal["_control_variants", b"_control_variants"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__control_parents) -> _WhichOneofReturnType__control_parents | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__control_variants) -> _WhichOneofReturnType__control_variants | None: ...
 
 Global___Regions: _TypeAlias = Regions  # noqa: Y015
+
+@_typing.final
+class Groups(_message.Message):
+    """One more classification of people, such as nationality. The groups are those of the base."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    TRANSITIONS_FIELD_NUMBER: _builtins.int
+    NEWBORNS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The column that holds the group in your tables. Default "group"."""
+    @_builtins.property
+    def transitions(self) -> Global___Input:
+        """A table of from, to and the `rate` a year per person of `from`. Pairs without rows have none."""
+
+    @_builtins.property
+    def newborns(self) -> Global___Input:
+        """A table of mother, child and `share`. What her rows leave over joins the mother's group."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str | None = ...,
+        transitions: Global___Input | None = ...,
+        newborns: Global___Input | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "name", b"name", "newborns", b"newborns", "transitions", b"transitions"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "name", b"name", "newborns", b"newborns", "transitions", b"transitions"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
+
+Global___Groups: _TypeAlias = Groups  # noqa: Y015
 
 @_typing.final
 class Shares(_message.Message):
@@ -1237,6 +1373,7 @@ class Uncertainty(_message.Message):
     THRESHOLDS_FIELD_NUMBER: _builtins.int
     PEAK_FIELD_NUMBER: _builtins.int
     BASELINE_FIELD_NUMBER: _builtins.int
+    SHARES_SIGMA_FIELD_NUMBER: _builtins.int
     draws: _builtins.int
     """Default 1,000, or the number of trajectories in tables with a draw column."""
     seed: _builtins.int
@@ -1287,6 +1424,10 @@ class Uncertainty(_message.Message):
 
     @_builtins.property
     def thresholds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Threshold]: ...
+    @_builtins.property
+    def shares_sigma(self) -> Global___Input:
+        """The spread of the log share of each region that is made by shares."""
+
     def __init__(
         self,
         *,
@@ -1306,10 +1447,11 @@ class Uncertainty(_message.Message):
         thresholds: _abc.Iterable[Global___Threshold] | None = ...,
         peak: _builtins.bool | None = ...,
         baseline: _builtins.str | None = ...,
+        shares_sigma: Global___Input | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_baseline", b"_baseline", "_chance", b"_chance", "_correlation", b"_correlation", "_draws", b"_draws", "_peak", b"_peak", "_seed", b"_seed", "_small_area", b"_small_area", "base_sigma", b"base_sigma", "baseline", b"baseline", "chance", b"chance", "correlation", b"correlation", "draws", b"draws", "fertility", b"fertility", "growth", b"growth", "migration", b"migration", "mortality", b"mortality", "peak", b"peak", "seed", b"seed", "small_area", b"small_area"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_baseline", b"_baseline", "_chance", b"_chance", "_correlation", b"_correlation", "_draws", b"_draws", "_peak", b"_peak", "_seed", b"_seed", "_small_area", b"_small_area", "base_sigma", b"base_sigma", "baseline", b"baseline", "chance", b"chance", "correlation", b"correlation", "draws", b"draws", "fertility", b"fertility", "growth", b"growth", "migration", b"migration", "mortality", b"mortality", "peak", b"peak", "seed", b"seed", "shares_sigma", b"shares_sigma", "small_area", b"small_area"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_baseline", b"_baseline", "_chance", b"_chance", "_correlation", b"_correlation", "_draws", b"_draws", "_peak", b"_peak", "_seed", b"_seed", "_small_area", b"_small_area", "ancestor_weights", b"ancestor_weights", "base_sigma", b"base_sigma", "baseline", b"baseline", "chance", b"chance", "correlation", b"correlation", "draws", b"draws", "fertility", b"fertility", "growth", b"growth", "levels", b"levels", "measures", b"measures", "migration", b"migration", "mortality", b"mortality", "peak", b"peak", "seed", b"seed", "small_area", b"small_area", "thresholds", b"thresholds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_baseline", b"_baseline", "_chance", b"_chance", "_correlation", b"_correlation", "_draws", b"_draws", "_peak", b"_peak", "_seed", b"_seed", "_small_area", b"_small_area", "ancestor_weights", b"ancestor_weights", "base_sigma", b"base_sigma", "baseline", b"baseline", "chance", b"chance", "correlation", b"correlation", "draws", b"draws", "fertility", b"fertility", "growth", b"growth", "levels", b"levels", "measures", b"measures", "migration", b"migration", "mortality", b"mortality", "peak", b"peak", "seed", b"seed", "shares_sigma", b"shares_sigma", "small_area", b"small_area", "thresholds", b"thresholds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__baseline: _TypeAlias = _typing.Literal["baseline"]  # noqa: Y015
     _WhichOneofArgType__baseline: _TypeAlias = _typing.Literal["_baseline", b"_baseline"]  # noqa: Y015
@@ -1435,8 +1577,11 @@ class Output(_message.Message):
     AGES_FIELD_NUMBER: _builtins.int
     YEARS_FIELD_NUMBER: _builtins.int
     WHOLE_PERSONS_FIELD_NUMBER: _builtins.int
+    LAST_YEAR_FLOWS_FIELD_NUMBER: _builtins.int
     whole_persons: _builtins.bool
     """Round people so that ages, sexes and regions still add up. Default false."""
+    last_year_flows: _builtins.bool
+    """Give births, deaths and migrants for the step that starts in `end` too."""
     @_builtins.property
     def tables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Default: all that apply, except draws, life_tables, births and deaths."""
@@ -1456,13 +1601,19 @@ class Output(_message.Message):
         ages: Global___AgeGroups | None = ...,
         years: _abc.Iterable[_builtins.int] | None = ...,
         whole_persons: _builtins.bool | None = ...,
+        last_year_flows: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_whole_persons", b"_whole_persons", "ages", b"ages", "whole_persons", b"whole_persons"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_last_year_flows", b"_last_year_flows", "_whole_persons", b"_whole_persons", "ages", b"ages", "last_year_flows", b"last_year_flows", "whole_persons", b"whole_persons"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_whole_persons", b"_whole_persons", "ages", b"ages", "tables", b"tables", "whole_persons", b"whole_persons", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_year_flows", b"_last_year_flows", "_whole_persons", b"_whole_persons", "ages", b"ages", "last_year_flows", b"last_year_flows", "tables", b"tables", "whole_persons", b"whole_persons", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__last_year_flows: _TypeAlias = _typing.Literal["last_year_flows"]  # noqa: Y015
+    _WhichOneofArgType__last_year_flows: _TypeAlias = _typing.Literal["_last_year_flows", b"_last_year_flows"]  # noqa: Y015
     _WhichOneofReturnType__whole_persons: _TypeAlias = _typing.Literal["whole_persons"]  # noqa: Y015
     _WhichOneofArgType__whole_persons: _TypeAlias = _typing.Literal["_whole_persons", b"_whole_persons"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__last_year_flows) -> _WhichOneofReturnType__last_year_flows | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__whole_persons) -> _WhichOneofReturnType__whole_persons | None: ...
 
 Global___Output: _TypeAlias = Output  # noqa: Y015
@@ -1513,6 +1664,7 @@ class Scenario(_message.Message):
     HOUSEHOLDS_FIELD_NUMBER: _builtins.int
     LABOUR_FIELD_NUMBER: _builtins.int
     RATES_FIELD_NUMBER: _builtins.int
+    GROUPS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     @_builtins.property
     def fertility(self) -> Global___Fertility: ...
@@ -1536,6 +1688,8 @@ class Scenario(_message.Message):
     def labour(self) -> Global___Labour: ...
     @_builtins.property
     def rates(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rate]: ...
+    @_builtins.property
+    def groups(self) -> Global___Groups: ...
     def __init__(
         self,
         *,
@@ -1551,10 +1705,11 @@ class Scenario(_message.Message):
         households: Global___Households | None = ...,
         labour: Global___Labour | None = ...,
         rates: _abc.Iterable[Global___Rate] | None = ...,
+        groups: Global___Groups | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "education", b"education", "fertility", b"fertility", "hiv", b"hiv", "households", b"households", "labour", b"labour", "migration", b"migration", "mortality", b"mortality", "name", b"name", "regions", b"regions", "shares", b"shares", "urban", b"urban"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "education", b"education", "fertility", b"fertility", "groups", b"groups", "hiv", b"hiv", "households", b"households", "labour", b"labour", "migration", b"migration", "mortality", b"mortality", "name", b"name", "regions", b"regions", "shares", b"shares", "urban", b"urban"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "education", b"education", "fertility", b"fertility", "hiv", b"hiv", "households", b"households", "labour", b"labour", "migration", b"migration", "mortality", b"mortality", "name", b"name", "rates", b"rates", "regions", b"regions", "shares", b"shares", "urban", b"urban"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "education", b"education", "fertility", b"fertility", "groups", b"groups", "hiv", b"hiv", "households", b"households", "labour", b"labour", "migration", b"migration", "mortality", b"mortality", "name", b"name", "rates", b"rates", "regions", b"regions", "shares", b"shares", "urban", b"urban"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
     _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
@@ -1611,10 +1766,27 @@ class Hiv(_message.Message):
     PREVENTION_FIELD_NUMBER: _builtins.int
     CHILD_PROGRESSION_FIELD_NUMBER: _builtins.int
     PATTERNS_OF_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    INITIAL_CD4_FIELD_NUMBER: _builtins.int
+    CD4_PROGRESSION_FIELD_NUMBER: _builtins.int
+    CD4_MORTALITY_FIELD_NUMBER: _builtins.int
+    ON_ART_FIELD_NUMBER: _builtins.int
+    ART_THRESHOLD_FIELD_NUMBER: _builtins.int
+    ART_DROPOUT_FIELD_NUMBER: _builtins.int
+    ART_MORTALITY_FIELD_NUMBER: _builtins.int
+    ART_MORTALITY_TREND_FIELD_NUMBER: _builtins.int
+    ART_SICKEST_FIRST_FIELD_NUMBER: _builtins.int
+    FATHER_OLDER_BY_FIELD_NUMBER: _builtins.int
     first_year: _builtins.int
     """Default: 15 years before `start`."""
     patterns_of: _builtins.str
     """What `female_to_male` and `age_pattern` describe: "prevalence" (default) or "incidence"."""
+    model: _builtins.str
+    """"durations" (default), or "stages": by CD4 stage and time on ART."""
+    art_sickest_first: _builtins.float
+    """With "stages": the weight of expected deaths in choosing who starts ART. Default 0.2."""
+    father_older_by: _builtins.int
+    """Years by which fathers are older than mothers, for orphans. Default 5."""
     @_builtins.property
     def prevalence(self) -> Global___Input:
         """Shares of those aged 15-49. With `incidence`, `prevalence` gives the base year's only."""
@@ -1657,6 +1829,38 @@ class Hiv(_message.Message):
     def child_progression(self) -> Global___Input:
         """A table of the share of infected children still free of AIDS by `duration` in years."""
 
+    @_builtins.property
+    def initial_cd4(self) -> Global___Input:
+        """With "stages": shares of new infections by `cd4`. Default: Spectrum's."""
+
+    @_builtins.property
+    def cd4_progression(self) -> Global___Input:
+        """With "stages": the yearly rate of falling to the next stage. Default: Spectrum's."""
+
+    @_builtins.property
+    def cd4_mortality(self) -> Global___Input:
+        """With "stages": AIDS deaths per untreated person-year. Default: Spectrum's."""
+
+    @_builtins.property
+    def on_art(self) -> Global___Input:
+        """With "stages": adults on ART on 31 December, by sex."""
+
+    @_builtins.property
+    def art_threshold(self) -> Global___Input:
+        """With "stages": stages whose `cd4` is below this may start ART. Default: all."""
+
+    @_builtins.property
+    def art_dropout(self) -> Global___Input:
+        """With "stages": the share who stop ART in a year. Default 0."""
+
+    @_builtins.property
+    def art_mortality(self) -> Global___Input:
+        """With "stages": AIDS deaths per person-year on ART, by `cd4` at its start and `months` on it."""
+
+    @_builtins.property
+    def art_mortality_trend(self) -> Global___Input:
+        """With "stages": a factor on `art_mortality`. Default 1."""
+
     def __init__(
         self,
         *,
@@ -1673,17 +1877,40 @@ class Hiv(_message.Message):
         prevention: Global___Input | None = ...,
         child_progression: Global___Input | None = ...,
         patterns_of: _builtins.str | None = ...,
+        model: _builtins.str | None = ...,
+        initial_cd4: Global___Input | None = ...,
+        cd4_progression: Global___Input | None = ...,
+        cd4_mortality: Global___Input | None = ...,
+        on_art: Global___Input | None = ...,
+        art_threshold: Global___Input | None = ...,
+        art_dropout: Global___Input | None = ...,
+        art_mortality: Global___Input | None = ...,
+        art_mortality_trend: Global___Input | None = ...,
+        art_sickest_first: _builtins.float | None = ...,
+        father_older_by: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "_patterns_of", b"_patterns_of", "age_pattern", b"age_pattern", "art_coverage", b"art_coverage", "art_survival", b"art_survival", "child_progression", b"child_progression", "female_to_male", b"female_to_male", "fertility_ratio", b"fertility_ratio", "first_year", b"first_year", "incidence", b"incidence", "mother_to_child", b"mother_to_child", "patterns_of", b"patterns_of", "prevalence", b"prevalence", "prevention", b"prevention", "progression", b"progression"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_art_sickest_first", b"_art_sickest_first", "_father_older_by", b"_father_older_by", "_first_year", b"_first_year", "_model", b"_model", "_patterns_of", b"_patterns_of", "age_pattern", b"age_pattern", "art_coverage", b"art_coverage", "art_dropout", b"art_dropout", "art_mortality", b"art_mortality", "art_mortality_trend", b"art_mortality_trend", "art_sickest_first", b"art_sickest_first", "art_survival", b"art_survival", "art_threshold", b"art_threshold", "cd4_mortality", b"cd4_mortality", "cd4_progression", b"cd4_progression", "child_progression", b"child_progression", "father_older_by", b"father_older_by", "female_to_male", b"female_to_male", "fertility_ratio", b"fertility_ratio", "first_year", b"first_year", "incidence", b"incidence", "initial_cd4", b"initial_cd4", "model", b"model", "mother_to_child", b"mother_to_child", "on_art", b"on_art", "patterns_of", b"patterns_of", "prevalence", b"prevalence", "prevention", b"prevention", "progression", b"progression"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "_patterns_of", b"_patterns_of", "age_pattern", b"age_pattern", "art_coverage", b"art_coverage", "art_survival", b"art_survival", "child_progression", b"child_progression", "female_to_male", b"female_to_male", "fertility_ratio", b"fertility_ratio", "first_year", b"first_year", "incidence", b"incidence", "mother_to_child", b"mother_to_child", "patterns_of", b"patterns_of", "prevalence", b"prevalence", "prevention", b"prevention", "progression", b"progression"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_art_sickest_first", b"_art_sickest_first", "_father_older_by", b"_father_older_by", "_first_year", b"_first_year", "_model", b"_model", "_patterns_of", b"_patterns_of", "age_pattern", b"age_pattern", "art_coverage", b"art_coverage", "art_dropout", b"art_dropout", "art_mortality", b"art_mortality", "art_mortality_trend", b"art_mortality_trend", "art_sickest_first", b"art_sickest_first", "art_survival", b"art_survival", "art_threshold", b"art_threshold", "cd4_mortality", b"cd4_mortality", "cd4_progression", b"cd4_progression", "child_progression", b"child_progression", "father_older_by", b"father_older_by", "female_to_male", b"female_to_male", "fertility_ratio", b"fertility_ratio", "first_year", b"first_year", "incidence", b"incidence", "initial_cd4", b"initial_cd4", "model", b"model", "mother_to_child", b"mother_to_child", "on_art", b"on_art", "patterns_of", b"patterns_of", "prevalence", b"prevalence", "prevention", b"prevention", "progression", b"progression"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__art_sickest_first: _TypeAlias = _typing.Literal["art_sickest_first"]  # noqa: Y015
+    _WhichOneofArgType__art_sickest_first: _TypeAlias = _typing.Literal["_art_sickest_first", b"_art_sickest_first"]  # noqa: Y015
+    _WhichOneofReturnType__father_older_by: _TypeAlias = _typing.Literal["father_older_by"]  # noqa: Y015
+    _WhichOneofArgType__father_older_by: _TypeAlias = _typing.Literal["_father_older_by", b"_father_older_by"]  # noqa: Y015
     _WhichOneofReturnType__first_year: _TypeAlias = _typing.Literal["first_year"]  # noqa: Y015
     _WhichOneofArgType__first_year: _TypeAlias = _typing.Literal["_first_year", b"_first_year"]  # noqa: Y015
+    _WhichOneofReturnType__model: _TypeAlias = _typing.Literal["model"]  # noqa: Y015
+    _WhichOneofArgType__model: _TypeAlias = _typing.Literal["_model", b"_model"]  # noqa: Y015
     _WhichOneofReturnType__patterns_of: _TypeAlias = _typing.Literal["patterns_of"]  # noqa: Y015
     _WhichOneofArgType__patterns_of: _TypeAlias = _typing.Literal["_patterns_of", b"_patterns_of"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__art_sickest_first) -> _WhichOneofReturnType__art_sickest_first | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__father_older_by) -> _WhichOneofReturnType__father_older_by | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__first_year) -> _WhichOneofReturnType__first_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__model) -> _WhichOneofReturnType__model | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__patterns_of) -> _WhichOneofReturnType__patterns_of | None: ...
 
@@ -1739,6 +1966,9 @@ class Education(_message.Message):
     TREND_FIELD_NUMBER: _builtins.int
     LEVELS_FIELD_NUMBER: _builtins.int
     ATTRITION_FIELD_NUMBER: _builtins.int
+    HELD_OUT_FIELD_NUMBER: _builtins.int
+    held_out: _builtins.bool
+    """Whether the rate applies to the people of `base.held_out` too."""
     @_builtins.property
     def enrolment(self) -> Global___Input:
         """Pupils per person, by age."""
@@ -1758,12 +1988,15 @@ class Education(_message.Message):
         trend: Global___Trend | None = ...,
         levels: _abc.Iterable[Global___SchoolLevel] | None = ...,
         attrition: Global___Input | None = ...,
+        held_out: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["attrition", b"attrition", "enrolment", b"enrolment", "trend", b"trend"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_held_out", b"_held_out", "attrition", b"attrition", "enrolment", b"enrolment", "held_out", b"held_out", "trend", b"trend"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attrition", b"attrition", "enrolment", b"enrolment", "levels", b"levels", "trend", b"trend"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_held_out", b"_held_out", "attrition", b"attrition", "enrolment", b"enrolment", "held_out", b"held_out", "levels", b"levels", "trend", b"trend"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__held_out: _TypeAlias = _typing.Literal["held_out"]  # noqa: Y015
+    _WhichOneofArgType__held_out: _TypeAlias = _typing.Literal["_held_out", b"_held_out"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__held_out) -> _WhichOneofReturnType__held_out | None: ...
 
 Global___Education: _TypeAlias = Education  # noqa: Y015
 
@@ -1806,6 +2039,9 @@ class Households(_message.Message):
     TREND_FIELD_NUMBER: _builtins.int
     VACANCY_FIELD_NUMBER: _builtins.int
     REPLACEMENT_FIELD_NUMBER: _builtins.int
+    HELD_OUT_FIELD_NUMBER: _builtins.int
+    held_out: _builtins.bool
+    """Whether the rate applies to the people of `base.held_out` too."""
     @_builtins.property
     def headship(self) -> Global___Input:
         """Heads of household per person, by age."""
@@ -1827,12 +2063,15 @@ class Households(_message.Message):
         trend: Global___Trend | None = ...,
         vacancy: Global___Input | None = ...,
         replacement: Global___Input | None = ...,
+        held_out: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["headship", b"headship", "replacement", b"replacement", "trend", b"trend", "vacancy", b"vacancy"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_held_out", b"_held_out", "headship", b"headship", "held_out", b"held_out", "replacement", b"replacement", "trend", b"trend", "vacancy", b"vacancy"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["headship", b"headship", "replacement", b"replacement", "trend", b"trend", "vacancy", b"vacancy"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_held_out", b"_held_out", "headship", b"headship", "held_out", b"held_out", "replacement", b"replacement", "trend", b"trend", "vacancy", b"vacancy"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__held_out: _TypeAlias = _typing.Literal["held_out"]  # noqa: Y015
+    _WhichOneofArgType__held_out: _TypeAlias = _typing.Literal["_held_out", b"_held_out"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__held_out) -> _WhichOneofReturnType__held_out | None: ...
 
 Global___Households: _TypeAlias = Households  # noqa: Y015
 
@@ -1843,6 +2082,9 @@ class Labour(_message.Message):
     PARTICIPATION_FIELD_NUMBER: _builtins.int
     TREND_FIELD_NUMBER: _builtins.int
     WORKING_AGES_FIELD_NUMBER: _builtins.int
+    HELD_OUT_FIELD_NUMBER: _builtins.int
+    held_out: _builtins.bool
+    """Whether the rate applies to the people of `base.held_out` too."""
     @_builtins.property
     def participation(self) -> Global___Input:
         """Workers per person, by age."""
@@ -1859,12 +2101,15 @@ class Labour(_message.Message):
         participation: Global___Input | None = ...,
         trend: Global___Trend | None = ...,
         working_ages: _abc.Iterable[_builtins.int] | None = ...,
+        held_out: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["participation", b"participation", "trend", b"trend"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_held_out", b"_held_out", "held_out", b"held_out", "participation", b"participation", "trend", b"trend"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["participation", b"participation", "trend", b"trend", "working_ages", b"working_ages"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_held_out", b"_held_out", "held_out", b"held_out", "participation", b"participation", "trend", b"trend", "working_ages", b"working_ages"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__held_out: _TypeAlias = _typing.Literal["held_out"]  # noqa: Y015
+    _WhichOneofArgType__held_out: _TypeAlias = _typing.Literal["_held_out", b"_held_out"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__held_out) -> _WhichOneofReturnType__held_out | None: ...
 
 Global___Labour: _TypeAlias = Labour  # noqa: Y015
 
@@ -1877,7 +2122,10 @@ class Rate(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     RATE_FIELD_NUMBER: _builtins.int
     TREND_FIELD_NUMBER: _builtins.int
+    HELD_OUT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
+    held_out: _builtins.bool
+    """Whether the rate applies to the people of `base.held_out` too."""
     @_builtins.property
     def rate(self) -> Global___Input: ...
     @_builtins.property
@@ -1888,13 +2136,19 @@ class Rate(_message.Message):
         name: _builtins.str | None = ...,
         rate: Global___Input | None = ...,
         trend: Global___Trend | None = ...,
+        held_out: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "name", b"name", "rate", b"rate", "trend", b"trend"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_held_out", b"_held_out", "_name", b"_name", "held_out", b"held_out", "name", b"name", "rate", b"rate", "trend", b"trend"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "name", b"name", "rate", b"rate", "trend", b"trend"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_held_out", b"_held_out", "_name", b"_name", "held_out", b"held_out", "name", b"name", "rate", b"rate", "trend", b"trend"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__held_out: _TypeAlias = _typing.Literal["held_out"]  # noqa: Y015
+    _WhichOneofArgType__held_out: _TypeAlias = _typing.Literal["_held_out", b"_held_out"]  # noqa: Y015
     _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
     _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__held_out) -> _WhichOneofReturnType__held_out | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
 
 Global___Rate: _TypeAlias = Rate  # noqa: Y015

@@ -21,6 +21,7 @@ PAIR = "pair"
 # Below this, looking for an order costs more than it saves.
 _FEWEST_ROWS_IN_ORDER = 50_000
 _SHORTEST_RUN = 64
+_MOST_CELLS_WITH_GAPS = 10**7
 
 
 class Cells(NamedTuple):
@@ -33,8 +34,10 @@ class Cells(NamedTuple):
         return _place(self.labels, index)
 
 
-def arrange(setting: str, table: pa.Table, keys: list[str], values: Floats) -> Cells:
-    """Raises InputError for a cell that is given twice or not at all."""
+def arrange(
+    setting: str, table: pa.Table, keys: list[str], values: Floats, gaps: bool = False
+) -> Cells:
+    """Raises InputError for a cell that is given twice or, unless it may have `gaps`, not at all."""
     if len(table) >= _FEWEST_ROWS_IN_ORDER and (cells := _in_order(setting, table, keys, values)):
         return cells
     found = {name: columns.key(setting, name, table[name]) for name in keys}
@@ -42,14 +45,15 @@ def arrange(setting: str, table: pa.Table, keys: list[str], values: Floats) -> C
         found = {PAIR: _pairs(found.pop("origin"), found.pop("destination")), **found}
     labels = {name: key.labels for name, key in found.items()}
     shape = tuple(len(names) for names in labels.values())
-    if math.prod(shape) == len(values):
+    size = math.prod(shape)
+    if size == len(values) or (gaps and size <= _MOST_CELLS_WITH_GAPS):
         cell = np.zeros(len(values), np.int64)
         for key in found.values():
             cell *= len(key.labels)
             cell += key.codes
-        seen, out = np.zeros(len(values), bool), np.empty(len(values))
+        seen, out = np.zeros(size, bool), np.full(size, np.nan)
         seen[cell], out[cell] = True, values
-        if seen.all():
+        if np.count_nonzero(seen) == len(values):
             return Cells(labels, out.reshape(shape))
     raise InputError(*_misfits(setting, found, table))
 

@@ -16,7 +16,14 @@ OLDEST_AGE = 130
 LAST_YEAR = 9999
 LONGEST_LABEL = 200
 TEXT_KEYS = ("scenario", "region", "origin", "destination", "sex")
-WHOLE_KEYS = {"draw": 10**7, "year": LAST_YEAR, "age": OLDEST_AGE, "duration": OLDEST_AGE}
+WHOLE_KEYS = {
+    "draw": 10**7,
+    "year": LAST_YEAR,
+    "age": OLDEST_AGE,
+    "duration": OLDEST_AGE,
+    "cd4": 10_000,
+    "months": 1_200,
+}
 WIDTHS = {"year_width": "year", "age_width": "age"}
 _DTYPES = {
     pa.from_numpy_dtype(dtype).id: dtype

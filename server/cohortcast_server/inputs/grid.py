@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cohortcast_kernel.arrays import SEXES, Floats, Ints
 from cohortcast_proto.errors import quoted
 
+# The labels of one part: text, but whole numbers for cd4 and months.
+Part = tuple[str | int, ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """One scenario's values. A key that was left out has no labels, and an axis of length one."""
+    """One scenario's values. A key that was left out has no labels, and an axis of length one.
+
+    A table with keys that are no axis, such as `group`, has one ordinary grid in `parts` for each
+    combination of their labels that occurs. Its own values are then the sum of the parts, if they
+    are people or events, and otherwise those of the first part.
+    """
 
     setting: str
     values: Floats  # (region, year, sex, age); the mean of `draws`, if there are any
@@ -26,6 +34,9 @@ class Grid:
     draw_labels: Ints | None = None
     destinations: tuple[str, ...] | None = None
     value_column: str = ""
+    part_keys: tuple[str, ...] = ()  # such as ("group",), ("from", "to") or ("cd4", "months")
+    parts: dict[Part, Grid] = field(default_factory=dict)  # sorted by their labels
+    part_of: dict[str, str | int] = field(default_factory=dict)  # a part's own labels, by key
 
     @classmethod
     def of_number(cls, setting: str, number: float) -> Grid:
@@ -36,8 +47,10 @@ class Grid:
         return bool(self.values.shape[2] == len(SEXES))
 
     def holding(self, values: Floats) -> Grid:
-        """The same years and ages with other values, and no regions or draws."""
-        return dataclasses.replace(self, values=values, regions=None, draws=None)
+        """The same years and ages with other values, and no regions, draws or parts."""
+        return dataclasses.replace(
+            self, values=values, regions=None, draws=None, part_keys=(), parts={}
+        )
 
     @property
     def bounds(self) -> Ints:
@@ -70,6 +83,7 @@ class Grid:
     def place(self, region: int = 0, year: int = 0, sex: int = 0, age: int = 0) -> str:
         """Words such as ` at region="North", age=70` for a cell of `values`; or none."""
         keys = {
+            **shown(self.part_of),
             "region": self.regions and quoted(self.regions[region]),
             "year": None if self.years is None else self.years[year],
             "sex": quoted(SEXES[sex]) if self.by_sex else None,
@@ -88,6 +102,10 @@ class Grid:
             knots = np.stack([knots, knots + self.year_widths - 1], axis=1).ravel()
             positions = positions.repeat(2)
         return np.asarray(np.interp(years, knots, positions))
+
+
+def shown(labels: dict[str, str | int]) -> dict[str, object]:
+    return {key: quoted(it) if isinstance(it, str) else it for key, it in labels.items()}
 
 
 def place(labels: dict[str, object]) -> str:

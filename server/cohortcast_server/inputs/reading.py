@@ -12,7 +12,8 @@ from google.protobuf.message import Message
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.inputs import tables
-from cohortcast_server.inputs.columns import LONGEST_LABEL
+from cohortcast_server.inputs.columns import LONGEST_LABEL, WIDTHS
+from cohortcast_server.inputs.parts import GROUP, PART_KEYS
 from cohortcast_server.inputs.request import Request
 from cohortcast_server.inputs.rules import RULES
 from cohortcast_server.inputs.settings import MAIN, Settings
@@ -20,6 +21,8 @@ from cohortcast_server.runtime.findings import Findings
 from cohortcast_server.runtime.limits import Limits
 
 _TREE = "regions.tree"
+# Tables of text, which all scenarios share and which are passed on as they came.
+_RAW = {_TREE: "region and parent", "regions.changes": "old, new and share"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Inputs:
 
 def read_inputs(request: Request, limits: Limits, findings: Findings) -> Inputs:
     limits.require("scenarios", len(request.projection.scenarios))
-    reader = _Reader(request.tables, findings)
+    reader = _Reader(request.tables, findings, _group_name(request.projection))
     main = reader.read(request.projection, where="")
     overrides = {
         scenario.name: reader.read(scenario, where=f"scenarios.{scenario.name}.")
@@ -46,10 +49,24 @@ def read_inputs(request: Request, limits: Limits, findings: Findings) -> Inputs:
     limits.require("scenarios", len(names) + len(overrides))
     scenarios = {name: _for_scenario(main, name) for name in names}
     for name, given in overrides.items():
-        if _TREE in given:
-            raise InputError(f"scenarios.{name}.{_TREE}: all scenarios share one tree. Move it.")
+        if shared := next((setting for setting in _RAW if setting in given), None):
+            raise InputError(f"scenarios.{name}.{shared}: all scenarios share one tree. Move it.")
         add_scenario(scenarios, name, main_of(scenarios).overridden(_for_scenario(given, name)))
     return Inputs(scenarios, main.get(_TREE), reader.tables)
+
+
+def _group_name(projection: pb.Projection) -> str | None:
+    """The column that holds the group, if the projection has groups."""
+    name = (projection.groups.name or GROUP) if projection.HasField("groups") else None
+    if name in (*tables.KEYS, *WIDTHS, *PART_KEYS[1:]):
+        raise InputError(f"groups.name is {quoted(name)}, which is another key. Rename the column.")
+    for scenario in projection.scenarios:
+        if scenario.HasField("groups") and (not name or scenario.groups.name not in ("", name)):
+            raise InputError(
+                f"scenarios.{scenario.name}.groups: all scenarios share the groups of the base."
+                " Name them in [groups]."
+            )
+    return name
 
 
 def main_of(scenarios: Mapping[str, Settings]) -> Settings:
@@ -69,8 +86,10 @@ def add_scenario(scenarios: dict[str, Any], name: str, scenario: object) -> None
 
 
 class _Reader:
-    def __init__(self, available: Mapping[str, pa.Table], findings: Findings) -> None:
-        self._available, self._findings = available, findings
+    def __init__(
+        self, available: Mapping[str, pa.Table], findings: Findings, group_name: str | None
+    ) -> None:
+        self._available, self._findings, self._group_name = available, findings, group_name
         self.tables: list[tuple[pa.Table, tables.Grids]] = []
 
     def read(self, message: Message, where: str, path: str = "", kind: str = "") -> dict[str, Any]:
@@ -108,9 +127,9 @@ class _Reader:
             raise InputError(
                 f"{setting} names the table {quoted(given.table)}, which was not sent."
             )
-        if kind == _TREE:
+        if kind in _RAW:
             if form != "table":
-                raise InputError(f"{setting} must be a table of region and parent.")
+                raise InputError(f"{setting} must be a table of {_RAW[kind]}.")
             return self._available[given.table]
         rule = RULES[kind]
         if form == "model":
@@ -120,7 +139,7 @@ class _Reader:
             raise InputError(f"{setting} is {quoted(given.model)}, an unknown name. {hint}")
         if form != "table":
             return tables.from_numbers(setting, given, rule)
-        grids = tables.from_table(setting, self._available[given.table], rule)
+        grids = tables.from_table(setting, self._available[given.table], rule, self._group_name)
         self.tables.append((self._available[given.table], grids))
         return grids.get(None, grids)
 

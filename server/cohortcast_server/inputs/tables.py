@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 import pyarrow as pa
 
 from cohortcast_kernel.arrays import SEXES, Floats, Ints
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server.inputs import columns
+from cohortcast_server.inputs import columns, parts
 from cohortcast_server.inputs.cells import PAIR, Cells, arrange
-from cohortcast_server.inputs.grid import Grid
+from cohortcast_server.inputs.grid import Grid, place, shown
 from cohortcast_server.inputs.rules import Rule
 
 # By scenario; None stands for all of them.
@@ -34,15 +36,35 @@ def from_numbers(setting: str, given: pb.Input, rule: Rule) -> Grid:
     return _grids(setting, cells, {}, "")[None]
 
 
-def from_table(setting: str, table: pa.Table, rule: Rule) -> Grids:
+def from_table(setting: str, table: pa.Table, rule: Rule, group_name: str | None = None) -> Grids:
+    """`group_name` is that of [groups]. Without that section, `group` is no key."""
     require_rows_and_names(setting, table)
+    table, part_keys = parts.keyed(setting, table, rule, group_name)
+    _require_keys(setting, table.column_names, rule)
+    if not part_keys:
+        return _from_rows(setting, table, rule)
+    plain = dataclasses.replace(
+        rule, keys=" ".join(key for key in rule.keys.split() if key.rstrip("!") not in part_keys)
+    )
+    by_scenario: dict[str | None, list[Grid]] = {}
+    for labels, rows in parts.split(setting, table, part_keys):
+        try:
+            grids = _from_rows(setting, rows, plain)
+        except InputError as error:
+            named = f"{setting} ({place(shown(labels)).removeprefix(' at ')})"
+            raise type(error)(*(it.replace(setting, named, 1) for it in error.faults)) from None
+        for scenario, grid in grids.items():
+            by_scenario.setdefault(scenario, []).append(dataclasses.replace(grid, part_of=labels))
+    return {scenario: parts.whole(grids, rule) for scenario, grids in by_scenario.items()}
+
+
+def _from_rows(setting: str, table: pa.Table, rule: Rule) -> Grids:
     keys = [name for name in KEYS if name in table.column_names]
-    _require_keys(setting, keys, rule)
     if ("origin" in keys or "destination" in keys) != ("origin" in rule.allowed):
         raise InputError(f"{setting} is not a table of moves; remove its origin and destination.")
     value_column = _value_column(setting, table, rule)
     values = _values(setting, table[value_column], rule)
-    cells = _checked(setting, arrange(setting, table, keys, values), rule)
+    cells = _checked(setting, arrange(setting, table, keys, values, rule.gaps), rule)
     widths = {
         key: _widths(setting, table, name, cells.labels[key])
         for name, key in columns.WIDTHS.items()
@@ -127,10 +149,14 @@ def _require_range(setting: str, cells: Cells, rule: Rule) -> None:
     if rule.lowest <= values.min() and values.max() <= rule.highest:
         return
     finite = np.isfinite(values)
+    blank = np.isnan(values) & (rule.gaps and finite.any())
     within = f"{rule.what} must lie in [{rule.lowest:g}, {rule.highest:g}]."
     too_low = "cannot be negative." if rule.lowest == 0 else ""
     kinds = [
-        (~finite, "every cell needs a finite number. Fill it in, with 0 if that is meant."),
+        (
+            ~finite & ~blank,
+            "every cell needs a finite number. Fill it in, with 0 if that is meant.",
+        ),
         (
             finite & (values < rule.lowest),
             f"{rule.what} {too_low} Look for a stray sign or a code for missing."
@@ -143,10 +169,11 @@ def _require_range(setting: str, cells: Cells, rule: Rule) -> None:
     for broken, advice in kinds:
         if count := int(broken.sum()):
             index = np.unravel_index(broken.argmax(), broken.shape)
-            shown = "missing" if np.isnan(values[index]) else f"{values[index]:g}"
+            value = "missing" if np.isnan(values[index]) else f"{values[index]:g}"
             more = f" (and in {count - 1:,} more rows)" if count > 1 else ""
-            faults.append(f"{setting} is {shown}{cells.place(index)}{more}; {advice}".rstrip())
-    raise InputError(*faults)
+            faults.append(f"{setting} is {value}{cells.place(index)}{more}; {advice}".rstrip())
+    if faults:
+        raise InputError(*faults)
 
 
 def _widths(setting: str, table: pa.Table, name: str, labels: list[int]) -> Ints:
