@@ -1,8 +1,14 @@
 """Mortality, however it is stated, as the survival terms that `survival_terms.py` defines."""
 
-from cohortcast_kernel.mortality.families import EXTRAPOLATED_FROM, FAMILIES, terms_from_family
-from cohortcast_kernel.mortality.ladder import UnreachableError
-from cohortcast_kernel.mortality.matching import terms_from_pattern
+from cohortcast_kernel.mortality.families import (
+    EXTRAPOLATED_FROM,
+    FAMILIES,
+    MODERN,
+    family_ladder,
+    terms_from_family,
+)
+from cohortcast_kernel.mortality.ladder import Ladder, UnreachableError
+from cohortcast_kernel.mortality.matching import pattern_ladder, terms_from_pattern
 from cohortcast_kernel.mortality.rates import EndlessLifeError, terms_from_mx, terms_from_qx
 from cohortcast_kernel.mortality.ratios import terms_from_survival
 from cohortcast_kernel.mortality.separation import INFANT_RULES
@@ -28,16 +34,20 @@ __all__ = [
     "FAMILIES",
     "INFANT",
     "INFANT_RULES",
+    "MODERN",
     "STAYING",
     "UNDER_FIVE",
     "EndlessLifeError",
+    "Ladder",
     "LifeTable",
     "U",
     "UnreachableError",
     "V",
+    "family_ladder",
     "infant_mortality",
     "life_expectancy",
     "life_table",
+    "pattern_ladder",
     "person_years",
     "survival",
     "terms_from_family",

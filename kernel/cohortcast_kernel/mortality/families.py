@@ -1,4 +1,4 @@
-"""Hazards from life expectancy and a family of model life tables."""
+"""Survival terms from life expectancy and a family of model life tables."""
 
 import functools
 from collections.abc import Callable
@@ -10,18 +10,20 @@ from cohortcast_kernel.mortality import model_tables
 from cohortcast_kernel.mortality.graduation import graduate
 from cohortcast_kernel.mortality.ladder import HIGHEST_E0, LOWEST_E0, Ladder, require_usual_range
 from cohortcast_kernel.mortality.old_age import LAST_AGE
-from cohortcast_kernel.mortality.rates import refined
+from cohortcast_kernel.mortality.rates import refined, schedule_from_mx
 from cohortcast_kernel.mortality.schedule import Schedule
 from cohortcast_kernel.mortality.separation import separation
 from cohortcast_kernel.mortality.survival_terms import life_expectancy
 
 _COALE_DEMENY = ("west", "north", "east", "south")
 _UNITED_NATIONS = ("general", "latin-american", "chilean", "south-asian", "far-eastern")
+MODERN = "modern"
 FAMILIES = (
     *(f"coale-demeny-{region}" for region in _COALE_DEMENY),
     *(f"un-{pattern}" for pattern in _UNITED_NATIONS),
+    MODERN,
 )
-# Above this life expectancy the tables are our own extrapolation.
+# Above this life expectancy the older families are our own extrapolation.
 EXTRAPOLATED_FROM = 75.0
 # Close enough for interpolated tables to meet their life expectancy within 0.001 years.
 _RUNG_SPACING = 0.1
@@ -31,13 +33,22 @@ _TRIAL_TABLES = 60
 def terms_from_family(
     family: str, e0: Floats, step: int, open_age: int, infant_rule: str
 ) -> Floats:
-    """The family's tables with life expectancies `e0` (..., sex). Raises UnreachableError."""
+    """The family's tables (..., sex, 2, entry) with life expectancies `e0` (..., sex).
+
+    Raises UnreachableError outside 20 to 100.
+
+    >>> terms = terms_from_family("modern", np.array([85.0, 80.0]), 1, 100, "andreev-kingkade")
+    >>> life_expectancy(terms, 1).round(2).tolist()
+    [85.0, 80.0]
+    """
     require_usual_range(e0)
-    return _ladder(family, step, open_age, infant_rule).at(e0)
+    return family_ladder(family, step, open_age, infant_rule).at(e0)
 
 
 @functools.lru_cache(maxsize=16)
-def _ladder(family: str, step: int, open_age: int, infant_rule: str) -> Ladder:
+def family_ladder(family: str, step: int, open_age: int, infant_rule: str) -> Ladder:
+    """The family's tables on the projection's ages, about 0.1 years of life expectancy apart."""
+
     def survival_terms(schedule: Schedule) -> Floats:
         return refined(schedule, step, open_age, infant_rule).survival_terms(step, open_age)
 
@@ -51,14 +62,24 @@ def _ladder(family: str, step: int, open_age: int, infant_rule: str) -> Ladder:
 
     low_e0 = np.arange(EXTRAPOLATED_FROM, LOWEST_E0 - 0.5, -_RUNG_SPACING)[::-1]
     high_e0 = np.arange(EXTRAPOLATED_FROM, HIGHEST_E0 + 0.5, _RUNG_SPACING)[1:]
-    indices = (15.0, 90.0) if family.startswith("coale-demeny-") else (-5.0, 6.0)
-    low = spaced(functools.partial(_published, family, infant_rule), indices, low_e0)
-    high = spaced(functools.partial(_extrapolated, low.mx[-1], infant_rule), (0.0, 8.0), high_e0)
+    if family == MODERN:
+        modern = functools.partial(_modern, step, open_age, infant_rule)
+        low, high = (spaced(modern, (15.0, 105.0), e0) for e0 in (low_e0, high_e0))
+    else:
+        indices = (15.0, 90.0) if family.startswith("coale-demeny-") else (-5.0, 6.0)
+        low = spaced(functools.partial(_published, family, infant_rule), indices, low_e0)
+        beyond = functools.partial(_extrapolated, low.mx[-1], infant_rule)
+        high = spaced(beyond, (0.0, 8.0), high_e0)
     tables = np.concatenate(
         [survival_terms(low).swapaxes(0, 1), survival_terms(high).swapaxes(0, 1)], axis=1
     )
     tables = np.ascontiguousarray(tables)
     return Ladder(tables, life_expectancy(tables, step))
+
+
+def _modern(step: int, open_age: int, infant_rule: str, index: Floats) -> Schedule:
+    mx = model_tables.modern(index)
+    return schedule_from_mx(mx, model_tables.MODERN_AGES, step, open_age, infant_rule)
 
 
 def _published(family: str, infant_rule: str, index: Floats) -> Schedule:

@@ -26,7 +26,7 @@ class Ladder(NamedTuple):
     e0: Floats
 
     def at(self, e0: Floats) -> Floats:
-        """Hazards for `e0` (..., sex). They are NaN where it is off the ladder."""
+        """Survival terms (..., sex, 2, entry) for `e0` (..., sex); NaN off the ladder."""
         wanted, entries = as_rows(e0, 0), self.survival_terms.shape[-1]
         out = np.empty((len(wanted), 2, entries))
         _interpolate(self.survival_terms, self.e0, wanted, out)

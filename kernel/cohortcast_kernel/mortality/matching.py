@@ -1,4 +1,4 @@
-"""Hazards from life expectancy and the user's own death rates, in the manner of MORTPAK's MATCH.
+"""Survival terms from life expectancy and the user's own death rates, as in MORTPAK's MATCH.
 
 Half the logit of each abridged q moves along the UN's first component. A pattern has a fixed
 series of such tables, its rungs, and the answer is interpolated between the two around the target.
@@ -54,15 +54,22 @@ def terms_from_pattern(
     require_usual_range(e0)
     lower, settings = as_integers(bounds), (step, open_age, infant_rule)
     if mx.shape[:2] == (1, 1):
-        out = _ladder(as_rows(mx).tobytes(), lower.tobytes(), *settings).at(e0)
+        out = pattern_ladder(mx[0, 0], lower, *settings).at(e0)
     else:
         out = _searched(mx, lower, as_integers(pattern_row), e0, *settings)
     if (missed := np.isnan(out[..., 0, 0])).any():
         row, year, sex = index = first_index(missed)
         pattern = mx[pattern_row[row], min(year, mx.shape[1] - 1)]
-        reached = _ladder(as_rows(pattern).tobytes(), lower.tobytes(), *settings).e0[sex]
+        reached = pattern_ladder(pattern, lower, *settings).e0[sex]
         raise UnreachableError(index, max(reached[0], LOWEST_E0), min(reached[-1], HIGHEST_E0))
     return out
+
+
+def pattern_ladder(mx: Floats, bounds: Ints, step: int, open_age: int, infant_rule: str) -> Ladder:
+    """Every rung of one pattern, `mx` (sex, group). Raises as `terms_from_mx` does."""
+    return _ladder(
+        as_rows(mx).tobytes(), as_integers(bounds).tobytes(), step, open_age, infant_rule
+    )
 
 
 @functools.lru_cache(maxsize=8)

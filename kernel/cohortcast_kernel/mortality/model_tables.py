@@ -1,6 +1,7 @@
-"""The published model life tables, as cumulative hazards -ln(1 - q) in abridged groups.
+"""Model life tables in abridged groups. Each system has one parameter, here called its index.
 
-Each system has one parameter, here called its index, and is carried on to age 130 by its own rule.
+The two published systems give cumulative hazards -ln(1 - q), (..., sex, group), and are carried on
+to age 130 by their own rules.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from cohortcast_kernel.constants import published
 from cohortcast_kernel.mortality.old_age import LAST_AGE
 
 ABRIDGED = np.array([0, 1, *range(5, LAST_AGE + 1, 5)])
+MODERN_AGES = ABRIDGED[ABRIDGED <= 100]
 _HAZARD_AT_105 = np.array([0.613, 0.551])
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -38,6 +40,22 @@ def united_nations(pattern: str, index: Floats) -> Floats:
     odds = np.exp(2 * (half_logits - index[..., None] * first_component()))
     tail = _makeham(odds[..., -6:], len(ABRIDGED) - 1 - odds.shape[-1])
     return np.asarray(np.log1p(np.concatenate([odds, tail], axis=-1)))
+
+
+def modern(index: Floats) -> Floats:
+    """Death rates (..., sex, group) at `index` (..., sex), which is close to life expectancy.
+
+    ln m is linear between the rows of a table fitted to World Population Prospects 2024.
+
+    >>> (1000 * modern(np.array([85.0, 80.0]))[:, 0]).round(1).tolist()
+    [2.7, 3.7]
+    """
+    rows = _by_sex("mortality_modern", "e0", *map(str, MODERN_AGES))
+    log = [
+        [np.interp(index[..., sex], rows[0, sex], np.log(group)) for group in rows[1:, sex]]
+        for sex in range(len(SEXES))
+    ]
+    return np.ascontiguousarray(np.moveaxis(np.exp(log), (0, 1), (-2, -1)))
 
 
 def first_component() -> Floats:

@@ -1,4 +1,4 @@
-"""Hazards from death rates or probabilities of dying, in any age groups."""
+"""Survival terms from death rates or probabilities of dying, in any age groups."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -7,8 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohortcast_kernel.arrays import Floats, Ints
-from cohortcast_kernel.fertility import PATTERN_AGES, model_shares
-from cohortcast_proto.errors import InputError
+from cohortcast_kernel.fertility import (
+    MODERN,
+    PATTERN_AGES,
+    modern_shares,
+    tfr_knots,
+    un_shares,
+    usual_mean_age,
+)
+from cohortcast_proto.errors import InputError, quoted
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import TFR_SHIFT, Regional, Scope, Units, rates_by_age
 from cohortcast_server.domain.variants import Variant
@@ -30,11 +37,14 @@ class Fertility:
     tfr: Regional | None
     shape: Regional | str
     sex_ratio: Regional
-    side: int
+    side: int  # -1 in the low variant, 1 in the high, else 0
+    mean_age: Regional | None = None  # of the modern pattern
+    frozen: bool = False  # whether that pattern stays as in the year before the start
 
     @property
     def inputs(self) -> list[Regional]:
-        return [given for given in (self.tfr, self.shape) if isinstance(given, Regional)]
+        every = self.tfr, self.shape, self.mean_age
+        return [given for given in every if isinstance(given, Regional)]
 
     @property
     def groups(self) -> Grid:
@@ -47,18 +57,18 @@ class Fertility:
         return (int(ages[0]), int(ages[-1]) + 1) if len(ages) else (0, 0)
 
     def female_share(self, units: Units) -> Floats:
-        """Their share of births: (row, year)."""
+        """Girls' share of births: (row, year)."""
         return 1.0 / (1.0 + self.sex_ratio.by_step(units, self.lexis)[:, :, 0, 0])
 
     def asfr(self, units: Units) -> Floats:
-        """(row, year, age)."""
+        """Births per woman a year: (row, year, age)."""
         widths, gap = _widths(self.groups), self._variant_gap()
         shift = units.shifts[:, TFR_SHIFT, None]
         if isinstance(self.shape, str):
             assert self.tfr
             tfr = self.tfr.by_step(units, self.lexis)[:, :, 0, 0] + shift
             # The 2019 revision kept the medium's age pattern in its variants.
-            shares = model_shares(self.shape, tfr + gap * (self.lexis.convention != "un-2019"))
+            shares = self._model_shares(tfr + gap * (self.lexis.convention != "un-2019"), units)
         else:
             shares = self.shape.by_step(units, self.lexis)[:, :, 0]
             if self.tfr is None:
@@ -69,6 +79,33 @@ class Fertility:
             shares = shares / np.where(total > 0, total, 1.0)[..., None]
             tfr = (self.tfr.by_step(units, self.lexis)[:, :, 0, 0] if self.tfr else total) + shift
         return self._by_age(np.maximum(tfr + gap, 0.0)[..., None] * shares / widths)
+
+    def ladder(self, region: int) -> tuple[Floats, Floats] | None:
+        """Rising TFRs (knot,), and a region's rates per unit of TFR there (year or 1, knot, age).
+
+        Interpolated linearly, held beyond the ends and multiplied by the TFR, they give `asfr` to
+        about 1e-6. There are none without a TFR, or in the low and high variants.
+        """
+        if self.tfr is None or self.side:
+            return None
+        units = Units(np.array([region]))
+        if isinstance(self.shape, str):
+            knots = tfr_knots(self.shape)
+            shares = self._model_shares(knots[:, None], units)
+        else:
+            knots, given = np.array([0.0, 1.0]), self.shape.by_step(units, self.lexis)[:, :, 0]
+            shares = (given / given.sum(axis=-1, keepdims=True)).repeat(len(knots), axis=0)
+        return knots, self._by_age(shares.swapaxes(0, 1) / _widths(self.groups))
+
+    def _model_shares(self, tfr: Floats, units: Units) -> Floats:
+        """(row, year, group), from `tfr` (row, year)."""
+        if self.shape != MODERN:
+            return un_shares(str(self.shape), tfr)
+        if self.mean_age:
+            return modern_shares(tfr, self.mean_age.by_step(units, self.lexis)[:, :, 0, 0])
+        middles = self.lexis.years + (self.lexis.step - 1) / 2
+        years = np.array([self.lexis.start - 1.0]) if self.frozen else middles
+        return modern_shares(tfr, usual_mean_age(tfr, years))
 
     def _by_age(self, rates: Floats) -> Floats:
         past = self.groups.bounds[-1] + _widths(self.groups)[-1]
@@ -87,6 +124,7 @@ def _widths(grid: Grid) -> Ints:
 
 
 def read_fertility(scope: Scope, variant: Variant, lowest_shift: float) -> Fertility:
+    """The checked settings of [fertility]. `lowest_shift` is the most that a grid takes off."""
     settings, frozen = scope.settings, variant.constant_fertility
     asfr, tfr = settings.grid("fertility.asfr"), settings.grid("fertility.tfr")
     if not (asfr or tfr):
@@ -94,14 +132,23 @@ def read_fertility(scope: Scope, variant: Variant, lowest_shift: float) -> Ferti
     table = asfr or settings.grid("fertility.pattern")
     # The 2019 revision froze the level alone.
     shape_frozen = frozen and not (tfr and scope.lexis.convention == "un-2019")
+    mean_age = settings.grid("fertility.mean_age")
+    usual = MODERN if mean_age or "fertility.history" in settings else DEFAULT_PATTERN
+    model = settings.model("fertility.pattern") or usual
+    if mean_age and (table or model != MODERN):
+        rival = table.setting if table else f"fertility.pattern = {quoted(model)}"
+        raise InputError(
+            f'{mean_age.setting} shapes the pattern "{MODERN}", and cannot be used with {rival}.'
+            " Remove one of them."
+        )
     fertility = Fertility(
         scope.lexis,
         scope.regional(tfr, frozen) if tfr else None,
-        scope.regional(table, shape_frozen)
-        if table
-        else settings.value("fertility.pattern", DEFAULT_PATTERN),
+        scope.regional(table, shape_frozen) if table else model,
         scope.setting("fertility.sex_ratio_at_birth", DEFAULT_SEX_RATIO),
         variant.fertility_side,
+        scope.regional(mean_age, shape_frozen) if mean_age else None,
+        shape_frozen,
     )
     _require_mothers_ages(fertility.groups, scope.lexis)
     if tfr and table and (empty := ~table.values.any(axis=-1, keepdims=True)).any():

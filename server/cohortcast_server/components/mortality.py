@@ -1,8 +1,10 @@
-"""Hazards by sex and age, from however mortality was stated."""
+"""Survival by sex and age, from however mortality was stated."""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,10 +47,32 @@ class Mortality:
 
     def survival_terms(self, units: Units) -> Floats:
         """(row, year, sex, 2, age + 3), as the kernel's survival_terms.py defines them."""
+        with self._naming_faults(units):
+            return self._survival_terms(units)
+
+    def ladder(self, region: int) -> tables.Ladder | None:
+        """The tables between which `survival_terms` interpolates a region's e0, if any.
+
+        There are none unless mortality is an e0 with a pattern that is the same in every year.
+        """
+        if self.pattern is None:
+            return None
+        shape = self.lexis.step, self.lexis.open_age, self.infant_rule
+        if isinstance(self.pattern, str):
+            return tables.family_ladder(self.pattern, *shape)
+        units = Units(np.array([region]))
+        (mx,) = both_sexes(self.pattern.by_step(units, self.lexis))
+        if (mx != mx[0]).any():
+            return None
+        with self._naming_faults(units):
+            return tables.pattern_ladder(mx[0], self.pattern.grid.bounds, *shape)
+
+    @contextlib.contextmanager
+    def _naming_faults(self, units: Units) -> Iterator[None]:
         table = self.inputs[-1].grid
         try:
             with ages_of(table.setting):
-                return self._hazards(units, table)
+                yield
         except tables.EndlessLifeError as error:
             raise InputError(
                 f"{table.setting} is 0 in the open age group{self._place(units, error.index)}, so"
@@ -61,7 +85,8 @@ class Mortality:
                 " Change mortality.e0, grid.e0_shift or mortality.pattern."
             ) from None
 
-    def _hazards(self, units: Units, table: Grid) -> Floats:
+    def _survival_terms(self, units: Units) -> Floats:
+        table = self.inputs[-1].grid
         values = both_sexes(self.given.by_step(units, self.lexis))
         shift = units.shifts[:, E0_SHIFT, None, None]
         shape = self.lexis.step, self.lexis.open_age
@@ -94,11 +119,13 @@ class Mortality:
 
 
 def read_mortality(scope: Scope, variant: Variant, shifts_e0: bool = False) -> Mortality:
+    """The checked settings of [mortality]. `shifts_e0` says whether a grid will shift its level."""
     settings, frozen = scope.settings, variant.constant_mortality
     kind = next((kind for kind in KINDS if f"mortality.{kind}" in settings), "")
     if (given := settings.grid(f"mortality.{kind}")) is None:
         raise InputError("Mortality is missing. Give mortality.e0, or mx, qx or survival by age.")
-    pattern = settings.value("mortality.pattern", DEFAULT_PATTERN) if kind == "e0" else None
+    usual = tables.MODERN if "mortality.history" in settings else DEFAULT_PATTERN
+    pattern = settings.value("mortality.pattern", usual) if kind == "e0" else None
     older_rule = str(pattern).startswith("coale-demeny") if isinstance(pattern, str) else False
     rules = sorted(tables.INFANT_RULES, reverse=older_rule or scope.lexis.convention == "un-2019")
     if kind == "survival" and scope.lexis.convention == "rup":
@@ -124,9 +151,11 @@ def read_mortality(scope: Scope, variant: Variant, shifts_e0: bool = False) -> M
 
 
 def _remark_on_e0(e0: Grid, pattern: object, scope: Scope) -> None:
-    if isinstance(pattern, str) and e0.values.max() > tables.EXTRAPOLATED_FROM:
+    is_older = isinstance(pattern, str) and pattern != tables.MODERN
+    if is_older and e0.values.max() > tables.EXTRAPOLATED_FROM:
         scope.findings.note(
             f"Above an e0 of {tables.EXTRAPOLATED_FROM:g}, model life tables are extrapolated."
+            f' mortality.pattern = "{tables.MODERN}" was fitted to such levels.'
         )
     if not e0.by_sex:
         scope.findings.note(f"{e0.setting} has no sex, so women and men get the same.")
