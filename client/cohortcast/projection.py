@@ -81,6 +81,8 @@ class Base(_Section):
     undercount: Input | None = None
     census_date: str | datetime.date | None = None
     growth_rate: Input | None = None
+    earlier_undercount: Input | None = None
+    earlier_held_out: Input | None = None
 
 
 @dataclass(kw_only=True, repr=False)

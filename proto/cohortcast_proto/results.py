@@ -6,45 +6,18 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
+from cohortcast_proto.measures import OF_HIV, OF_INDICATORS, OF_TOTALS
+
 # Batches repeat a few labels many times, so text travels dictionary-encoded.
 TEXT = pa.dictionary(pa.int32(), pa.string())
 WHOLE = pa.int32()
 NUMBER = pa.float64()
 
-FLOWS = ("births", "deaths", "net_migration", "adjustment")
-TOTALS = ("population", "female", "male", *FLOWS)
+TOTALS = tuple(OF_TOTALS)
+FLOWS = TOTALS[TOTALS.index("births") :]
 GROUP_TOTALS = (*TOTALS[:-1], "net_transitions", "adjustment")
-INDICATORS = (
-    "tfr",
-    "grr",
-    "nrr",
-    "mean_age_of_childbearing",
-    "e0_female",
-    "e0_male",
-    "e0_both",
-    "infant_mortality",
-    "under_five_mortality",
-    "crude_birth_rate",
-    "crude_death_rate",
-    "net_migration_rate",
-    "natural_increase_rate",
-    "growth_rate",
-    "doubling_time",
-    "percent_0_4",
-    "percent_5_14",
-    "percent_0_14",
-    "percent_15_49",
-    "percent_15_64",
-    "percent_65_plus",
-    "percent_women_15_49",
-    "sex_ratio",
-    "child_woman_ratio",
-    "dependency_ratio",
-    "child_dependency_ratio",
-    "old_age_dependency_ratio",
-    "median_age",
-)
-HIV_COUNTS = ("living_with_hiv", "new_infections", "aids_cases", "aids_deaths", "on_art")
+INDICATORS = tuple(OF_INDICATORS)
+HIV_COUNTS = tuple(OF_HIV)
 
 
 def _numbers(*names: str) -> dict[str, pa.DataType]:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import enum
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cohortcast.reading.words import vocabulary
+from cohortcast_proto.settings import KEYS as KEYS
+from cohortcast_proto.settings import RULES, TEXT_TABLES, kind_of
+from cohortcast_proto.settings import TEXT_KEYS as TEXT_KEYS
 
-TEXT_KEYS = ("scenario", "region", "origin", "destination")
-KEYS = (*TEXT_KEYS, "draw", "year", "sex", "age", "duration")
+# The server drops such a key where it has one label and the setting cannot vary by it.
+_IN_ANY_TABLE = ("region", "year", "sex", "age")
 
 
 class Kind(enum.Enum):
@@ -30,7 +33,10 @@ class Expected:
         names: What files call that column, with no spaces.
         rivals: Names of columns that hold something else, and are easily taken for it.
         keys: The keys that it may have.
+        varies_by: Those of them that may have more than one label.
         required: The keys that it must have.
+        columns: Other names that its value column may have on the wire.
+        gaps: Whether cells may be blank or left out.
         regions_add_up: Whether a region that contains others would be counted twice.
     """
 
@@ -38,8 +44,11 @@ class Expected:
     kind: Kind = Kind.RATE
     names: tuple[str, ...] = ()
     rivals: tuple[str, ...] = ()
-    keys: tuple[str, ...] = ("scenario", "region", "draw", "year", "sex", "age")
+    keys: tuple[str, ...] = ()
+    varies_by: tuple[str, ...] = ()
     required: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    gaps: bool = False
     regions_add_up: bool = False
 
 
@@ -58,44 +67,17 @@ _MX = vocabulary("mx nmx deathrate mortalityrate")
 _QX = vocabulary("qx nqx")
 _SURVIVAL = vocabulary("survival survivalratio sx")
 _SHARE = vocabulary("share shares percent proportion pasfr")
-_BASE_KEYS = ("region", "year", "sex", "age")
 
-# The first pattern that matches the end of a setting's name applies.
+# What files call the values. The first pattern that matches the end of a setting's name applies.
 _EXPECTED: dict[str, dict[str, Any]] = {
-    r"base\.population": {
-        "kind": Kind.PEOPLE,
+    r"base\.(population|earlier|held_out|earlier_held_out)|backtest\.history": {
         "names": _POPULATION,
-        "keys": _BASE_KEYS,
-        "required": ("sex", "age"),
         "regions_add_up": True,
     },
-    r"base\.earlier|backtest\.history": {
-        "kind": Kind.PEOPLE,
-        "names": _POPULATION,
-        "keys": _BASE_KEYS,
-        "required": ("sex", "age", "year"),
-        "regions_add_up": True,
-    },
-    r"base\.held_out": {
-        "kind": Kind.PEOPLE,
-        "names": _POPULATION,
-        "keys": _BASE_KEYS,
-        "regions_add_up": True,
-    },
-    r"shares\.(population|seed|totals)|regions\.control|derive_sex\.total": {
-        "kind": Kind.PEOPLE,
-        "names": _POPULATION,
-    },
-    r"migration\.(net|internal)": {"kind": Kind.PEOPLE, "names": _MIGRANTS, "rivals": RATE},
+    r"shares\.(population|seed|totals)|regions\.control|derive_sex\.total": {"names": _POPULATION},
+    r"migration\.(net|internal|arrivals)": {"names": _MIGRANTS, "rivals": RATE},
+    r"migration\.flows": {"names": (*_MIGRANTS, *RATE, "flow", "moves", "movers")},
     r"migration\.rate": {"names": (*RATE, "mig"), "rivals": ("net", "netmigrants", "people")},
-    r"migration\.flows": {
-        "kind": Kind.PEOPLE,
-        "names": (*_MIGRANTS, *RATE, "flow", "moves", "movers"),
-        "keys": ("scenario", "origin", "destination", "draw", "year", "sex", "age"),
-        "required": ("origin", "destination"),
-    },
-    r"migration\.timing": {"kind": Kind.TEXT, "keys": ("scenario", "region")},
-    r"regions\.tree": {"kind": Kind.TEXT, "keys": ("region",)},
     r"fertility\.tfr": {"names": vocabulary("tf totalfertilityrate isf icf tgf tft")},
     r"fertility\.asfr": {"names": (*RATE, "fx", "fertilityrate"), "rivals": _SHARE},
     r"fertility\.sex_ratio_at_birth": {"names": vocabulary("srb sexratio boyspergirl")},
@@ -103,7 +85,7 @@ _EXPECTED: dict[str, dict[str, Any]] = {
     r"mortality\.qx": {"names": _QX, "rivals": _MX + _SURVIVAL},
     r"mortality\.survival": {"names": _SURVIVAL, "rivals": _MX + _QX},
     r"e0": {"names": vocabulary("lifeexpectancy esperancedevie esperanzadevida lebenserwartung")},
-    r"progression": {"names": _SHARE, "keys": ("scenario", "region", "sex", "duration")},
+    r"progression": {"names": _SHARE},
     r"pattern|shares\.share|brass\.standard|urban_ages|rural_ages": {
         "kind": Kind.SHAPE,
         "names": _SHARE + _POPULATION,
@@ -112,8 +94,24 @@ _EXPECTED: dict[str, dict[str, Any]] = {
 }
 
 
-def expected_of(setting: str) -> Expected:
-    """What `setting` expects, in a scenario too: "scenarios.high.fertility.tfr"."""
-    value = setting.rpartition(".")[2]
-    traits = next(t for ending, t in _EXPECTED.items() if re.search(f"({ending})$", setting))
-    return Expected(value, **traits)
+def expected_of(setting: str, *, grouped: bool = False) -> Expected:
+    """What `setting` expects, in a scenario too. `group` is a key only if there are groups."""
+    kind = kind_of(setting)
+    value = kind.rpartition(".")[2]
+    if kind not in RULES:
+        keys = ("region",) if "region" in TEXT_TABLES.get(kind, ()) else ()
+        return Expected(value, Kind.TEXT, keys=keys, varies_by=keys)
+    rule = RULES[kind]
+    varies_by = tuple(key for key in KEYS if key in rule.allowed and (grouped or key != "group"))
+    plain = {"origin", "duration"}.isdisjoint(varies_by) and not rule.words
+    expected = Expected(
+        value,
+        Kind.TEXT if rule.words else Kind.PEOPLE if rule.counts else Kind.RATE,
+        keys=tuple(key for key in KEYS if key in varies_by or (plain and key in _IN_ANY_TABLE)),
+        varies_by=varies_by,
+        required=tuple(rule.required),
+        columns=rule.columns,
+        gaps=rule.gaps,
+    )
+    traits = next(t for ending, t in _EXPECTED.items() if re.search(f"({ending})$", kind))
+    return replace(expected, **traits)

@@ -52,16 +52,16 @@ def fields_of(message: Any) -> dict[str, Field]:
 
 
 def _shape(field: Any) -> Shape:
-    message = field.message_type
+    message, is_list = field.message_type, field.default_value == []
     if message is None:
-        return Shape.SCALAR_LIST if field.is_repeated else Shape.SCALAR
+        return Shape.SCALAR_LIST if is_list else Shape.SCALAR
     if message is pb.Input.DESCRIPTOR:
         return Shape.INPUT
     if message is pb.AgeGroups.DESCRIPTOR:
         return Shape.AGE_GROUPS
     if message in _NAMED:
         return Shape.NAMED_SECTIONS
-    return Shape.SECTION_LIST if field.is_repeated else Shape.SECTION
+    return Shape.SECTION_LIST if is_list else Shape.SECTION
 
 
 def every_setting(message: Any = pb.Projection.DESCRIPTOR, prefix: str = "") -> Iterator[str]:

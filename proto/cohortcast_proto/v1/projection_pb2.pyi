@@ -787,6 +787,8 @@ class Base(_message.Message):
     UNDERCOUNT_FIELD_NUMBER: _builtins.int
     CENSUS_DATE_FIELD_NUMBER: _builtins.int
     GROWTH_RATE_FIELD_NUMBER: _builtins.int
+    EARLIER_UNDERCOUNT_FIELD_NUMBER: _builtins.int
+    EARLIER_HELD_OUT_FIELD_NUMBER: _builtins.int
     split: _builtins.str
     """"monotone" (default), "sprague", "beers" or "pclm"."""
     smooth: _builtins.str
@@ -819,6 +821,14 @@ class Base(_message.Message):
         by the births, deaths and migrants of the projection's first year.
         """
 
+    @_builtins.property
+    def earlier_undercount(self) -> Global___Input:
+        """The factor for `earlier`; 1 if that is corrected already. Default: `undercount`."""
+
+    @_builtins.property
+    def earlier_held_out(self) -> Global___Input:
+        """The part of `earlier` that does not age."""
+
     def __init__(
         self,
         *,
@@ -832,10 +842,12 @@ class Base(_message.Message):
         undercount: Global___Input | None = ...,
         census_date: _builtins.str | None = ...,
         growth_rate: Global___Input | None = ...,
+        earlier_undercount: Global___Input | None = ...,
+        earlier_held_out: Global___Input | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_census_date", b"_census_date", "_smooth", b"_smooth", "_split", b"_split", "brass", b"brass", "census_date", b"census_date", "derive_sex", b"derive_sex", "earlier", b"earlier", "growth_rate", b"growth_rate", "held_out", b"held_out", "population", b"population", "smooth", b"smooth", "split", b"split", "undercount", b"undercount"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_census_date", b"_census_date", "_smooth", b"_smooth", "_split", b"_split", "brass", b"brass", "census_date", b"census_date", "derive_sex", b"derive_sex", "earlier", b"earlier", "earlier_held_out", b"earlier_held_out", "earlier_undercount", b"earlier_undercount", "growth_rate", b"growth_rate", "held_out", b"held_out", "population", b"population", "smooth", b"smooth", "split", b"split", "undercount", b"undercount"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_census_date", b"_census_date", "_smooth", b"_smooth", "_split", b"_split", "brass", b"brass", "census_date", b"census_date", "derive_sex", b"derive_sex", "earlier", b"earlier", "growth_rate", b"growth_rate", "held_out", b"held_out", "population", b"population", "smooth", b"smooth", "split", b"split", "undercount", b"undercount"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_census_date", b"_census_date", "_smooth", b"_smooth", "_split", b"_split", "brass", b"brass", "census_date", b"census_date", "derive_sex", b"derive_sex", "earlier", b"earlier", "earlier_held_out", b"earlier_held_out", "earlier_undercount", b"earlier_undercount", "growth_rate", b"growth_rate", "held_out", b"held_out", "population", b"population", "smooth", b"smooth", "split", b"split", "undercount", b"undercount"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__census_date: _TypeAlias = _typing.Literal["census_date"]  # noqa: Y015
     _WhichOneofArgType__census_date: _TypeAlias = _typing.Literal["_census_date", b"_census_date"]  # noqa: Y015

@@ -19,7 +19,7 @@ from cohortcast_server.domain.lexis import FORMAT
 from cohortcast_server.domain.regional import Units
 from cohortcast_server.domain.variants import VARIANTS
 from cohortcast_server.inputs.reading import Inputs
-from cohortcast_server.inputs.rules import RULES
+from cohortcast_server.inputs.rules import MODELS
 from cohortcast_server.inputs.tables import KEYS
 from cohortcast_server.measures.formulas import INDICATORS, TOTALS
 from cohortcast_server.plan.plan import Plan
@@ -32,11 +32,10 @@ _OF_PEOPLE = ("base.population", "base.earlier", "base.held_out")
 
 def model_names() -> dict[str, list[str]]:
     """The names that each setting accepts."""
-    names = {setting: rule.models for setting, rule in RULES.items() if rule.models}
     return {
         setting: list(its)
         for setting, its in {
-            **names,
+            **MODELS,
             **{f"uncertainty.{name}.fit": fits for name, fits in history.FITS.items()},
             "convention": CONVENTIONS,
             "variants": tuple(VARIANTS),

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, LimitError, listed, quoted
+from cohortcast_proto.settings import Rule
 from cohortcast_server.inputs import columns
 from cohortcast_server.inputs.grid import Grid
-from cohortcast_server.inputs.rules import Rule
 
 GROUP = "group"
 PART_KEYS = (GROUP, "from", "to", "mother", "child", "cd4", "months")

@@ -10,19 +10,18 @@ import pyarrow as pa
 from google.protobuf.message import Message
 
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
+from cohortcast_proto.settings import RULES, TEXT_TABLES
 from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.inputs import tables
 from cohortcast_server.inputs.columns import LONGEST_LABEL, WIDTHS
 from cohortcast_server.inputs.parts import GROUP, PART_KEYS
 from cohortcast_server.inputs.request import Request
-from cohortcast_server.inputs.rules import RULES
+from cohortcast_server.inputs.rules import MODELS
 from cohortcast_server.inputs.settings import MAIN, Settings
 from cohortcast_server.runtime.findings import Findings
 from cohortcast_server.runtime.limits import Limits
 
 _TREE = "regions.tree"
-# Tables of text, which all scenarios share and which are passed on as they came.
-_RAW = {_TREE: "region and parent", "regions.changes": "old, new and share"}
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ def read_inputs(request: Request, limits: Limits, findings: Findings) -> Inputs:
     limits.require("scenarios", len(names) + len(overrides))
     scenarios = {name: _for_scenario(main, name) for name in names}
     for name, given in overrides.items():
-        if shared := next((setting for setting in _RAW if setting in given), None):
+        if shared := next((setting for setting in TEXT_TABLES if setting in given), None):
             raise InputError(f"scenarios.{name}.{shared}: all scenarios share one tree. Move it.")
         add_scenario(scenarios, name, main_of(scenarios).overridden(_for_scenario(given, name)))
     return Inputs(scenarios, main.get(_TREE), reader.tables)
@@ -107,7 +106,7 @@ class _Reader:
                 for item in value if name != "scenarios" else ():
                     given |= self.read(item, where, f"{name}.{item.name}.", f"{its_kind}.*.")
             else:
-                given[name] = tuple(value) if field.is_repeated else value
+                given[name] = tuple(value) if field.default_value == [] else value
         return given
 
     def _names(self, setting: str, names: list[str]) -> tuple[str, ...]:
@@ -127,15 +126,19 @@ class _Reader:
             raise InputError(
                 f"{setting} names the table {quoted(given.table)}, which was not sent."
             )
-        if kind in _RAW:
+        if kind in TEXT_TABLES:
             if form != "table":
-                raise InputError(f"{setting} must be a table of {_RAW[kind]}.")
+                raise InputError(
+                    f"{setting} must be a table of {' and '.join(TEXT_TABLES[kind][:2])}."
+                )
             return self._available[given.table]
-        rule = RULES[kind]
+        if kind not in RULES:
+            raise InputError(f"{setting} is not used: this error cannot be fitted. Remove it.")
+        rule, models = RULES[kind], MODELS.get(kind, ())
         if form == "model":
-            if given.model in rule.models:
+            if given.model in models:
                 return given.model
-            hint = suggestion(given.model, rule.models) if rule.models else "It takes no model."
+            hint = suggestion(given.model, models) if models else "It takes no model."
             raise InputError(f"{setting} is {quoted(given.model)}, an unknown name. {hint}")
         if form != "table":
             return tables.from_numbers(setting, given, rule)

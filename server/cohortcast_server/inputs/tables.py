@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from cohortcast_kernel.arrays import SEXES, Floats, Ints
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
+from cohortcast_proto.settings import Rule
 from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.inputs import columns, parts
 from cohortcast_server.inputs.cells import PAIR, Cells, arrange
 from cohortcast_server.inputs.grid import Grid, place, shown
-from cohortcast_server.inputs.rules import Rule
 
 # By scenario; None stands for all of them.
 Grids = dict[str | None, Grid]
