@@ -16,10 +16,10 @@ import re
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import distributed
@@ -28,9 +28,8 @@ import numpy as np
 
 import cohortcast_kernel
 from cohortcast_proto import __version__
-from cohortcast_proto.errors import InputError, quoted
+from cohortcast_proto.errors import InputError, listed, quoted
 from cohortcast_server.runtime.runners import (
-    TASKS_PER_CORE,
     Cancelled,
     ClusterError,
     Item,
@@ -38,11 +37,13 @@ from cohortcast_server.runtime.runners import (
     Runner,
     Shared,
     Turn,
+    tasks_in_flight,
 )
 
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9A-Fa-f:.]+\]):\d{1,5}")
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 60
+_WARN_SECONDS = 5
 _RECOUNT_SECONDS = 2
 _POLL_SECONDS = 0.05
 _LOST = "Lost the Dask cluster. Check that its scheduler and workers are running."
@@ -69,6 +70,31 @@ def _require_build(theirs: str, ours: str) -> None:
         )
 
 
+class _Census(NamedTuple):
+    """Dask pauses a worker at 80% of its memory, and leaves it the tasks that it had."""
+
+    threads: int = 0
+    paused: Collection[str] = ()
+    stranded_tasks: Collection[str] = ()
+
+    def idleness(self) -> str:
+        if not self.paused:
+            return "The Dask cluster has no workers. Start `dask worker`."
+        return (
+            f"Every Dask worker is paused for lack of memory: {listed(self.paused)}. "
+            "Give them a higher --memory-limit."
+        )
+
+
+def _take_census(dask_scheduler: distributed.Scheduler) -> tuple[int, list[str], list[str]]:
+    paused = [w for w in dask_scheduler.workers.values() if w.status == distributed.Status.paused]
+    return (
+        sum(worker.nthreads for worker in dask_scheduler.running),
+        [worker.address for worker in paused],
+        [str(task.key) for worker in paused for task in worker.processing],
+    )
+
+
 class Cluster:
     """A connection to a scheduler, which is made again if it is lost."""
 
@@ -82,7 +108,7 @@ class Cluster:
         self._address = address
         self._lock = threading.Lock()
         self._client = self._connect()
-        self._threads, self._counted_at = 0, -float("inf")
+        self._census, self._counted_at = _Census(), -float("inf")
 
     def runner(self) -> Runner:
         return _ClusterRunner(self)
@@ -98,12 +124,15 @@ class Cluster:
             return self._client
 
     def threads(self) -> int:
-        """How many threads the workers had a moment ago."""
+        return self.census().threads
+
+    def census(self) -> _Census:
+        """The workers, a moment ago."""
         if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
             with _as_cluster_error():
-                self._threads = sum(self.client().nthreads().values())
+                self._census = _Census(*self.client().run_on_scheduler(_take_census))
             self._counted_at = time.monotonic()
-        return self._threads
+        return self._census
 
     def _connect(self) -> distributed.Client:
         try:
@@ -194,6 +223,25 @@ class _Sent:
                 self.client.unregister_worker_plugin(self.name)
 
 
+class _Task:
+    """One item's work on the cluster."""
+
+    def __init__(self, sent: _Sent, function: Callable[[Any, Any], object], item: object) -> None:
+        # Pickled here, since Dask would look inside an item for tasks and keys.
+        arguments = function, sent.name, pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
+        self._submit = functools.partial(sent.client.submit, _task, *arguments, pure=False)
+        self._start()
+
+    def start_again(self) -> None:
+        self.future.release()
+        self._start()
+
+    def _start(self) -> None:
+        self.future: distributed.Future[Any] = self._submit()
+        done = self.done = threading.Event()
+        self.future.add_done_callback(lambda _: done.set())
+
+
 class _ClusterRunner(Runner):
     def __init__(self, cluster: Cluster) -> None:
         super().__init__()
@@ -215,20 +263,18 @@ class _ClusterRunner(Runner):
         with _as_cluster_error():
             sent = self._send(shared)
             sent.users += 1
-            in_flight: collections.deque[distributed.Future[Any]] = collections.deque()
+            in_flight: collections.deque[_Task] = collections.deque()
             try:
                 for item in items:
-                    # Pickled here, since Dask would look inside an item for tasks and keys.
-                    arguments = function, sent.name, pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
-                    in_flight.append(sent.client.submit(_task, *arguments, pure=False))
-                    if len(in_flight) > TASKS_PER_CORE * self.width:
+                    in_flight.append(_Task(sent, function, item))
+                    if len(in_flight) >= tasks_in_flight(self.width):
                         yield self._result(in_flight.popleft())
                 while in_flight:
                     yield self._result(in_flight.popleft())
             finally:
                 sent.users -= 1
-                for future in in_flight:
-                    future.release()
+                for task in in_flight:
+                    task.future.release()
 
     def _send(self, shared: object) -> _Sent:
         if id(shared) not in self._sent:
@@ -237,19 +283,24 @@ class _ClusterRunner(Runner):
             self._sent[id(shared)] = _Sent(self._cluster.client(), shared)
         return self._sent[id(shared)]
 
-    def _result(self, future: distributed.Future[Any]) -> Any:
-        had_workers_at, done = time.monotonic(), threading.Event()
-        future.add_done_callback(lambda _: done.set())
+    def _result(self, task: _Task) -> Any:
+        had_workers_at, warned = time.monotonic(), False
         try:
             while not self.cancelled.is_set():
                 # Not a short wait on the result: a fetch that times out starts again from nothing.
-                if done.wait(_POLL_SECONDS):
+                if task.done.wait(_POLL_SECONDS):
                     with contextlib.suppress(TimeoutError):
-                        return future.result(_WAIT_FOR_WORKERS_SECONDS)
-                if self._cluster.threads():
+                        return task.future.result(_WAIT_FOR_WORKERS_SECONDS)
+                census, waited = self._cluster.census(), time.monotonic() - had_workers_at
+                if census.threads:
                     had_workers_at = time.monotonic()
-                elif time.monotonic() > had_workers_at + _WAIT_FOR_WORKERS_SECONDS:
-                    raise ClusterError("The Dask cluster has no workers. Start `dask worker`.")
+                    if task.future.key in census.stranded_tasks:
+                        task.start_again()
+                elif waited > _WARN_SECONDS and not warned:
+                    warned = True
+                    self.warn(f"{census.idleness()} Waiting {_WAIT_FOR_WORKERS_SECONDS} seconds.")
+                elif waited > _WAIT_FOR_WORKERS_SECONDS:
+                    raise ClusterError(census.idleness())
             raise Cancelled
         finally:
-            future.release()
+            task.future.release()

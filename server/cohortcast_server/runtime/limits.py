@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import math
+import os
 from pathlib import Path
 
 import psutil
@@ -11,15 +13,29 @@ import psutil
 from cohortcast_proto.errors import LimitError
 from cohortcast_proto.limits import LIMITS, flag, shown, variable
 
-_CONTAINER_MEMORY = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Each limit of a container has a file in version 2 of cgroups, and others in version 1.
+_CGROUP = Path("/sys/fs/cgroup")
+_MEMORY_FILES = ("memory.max", "memory/memory.limit_in_bytes")
+_QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
+
+
+def machine_cores(cgroup: Path = _CGROUP) -> int:
+    """The cores that this process may use, or its container's quota of them, rounded up."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    counts = [len(affinity(0)) if affinity else os.cpu_count() or 1]
+    for files in _QUOTA_FILES:
+        with contextlib.suppress(OSError, ValueError):  # No quota is "max", or else -1.
+            quota, period = map(int, " ".join((cgroup / f).read_text() for f in files).split())
+            counts += [math.ceil(quota / period)] if quota > 0 else []
+    return min(counts)
 
 
 def machine_memory() -> int:
     """Bytes of memory in this machine, or in this container if it has less."""
     sizes = [int(psutil.virtual_memory().total)]
-    for file in _CONTAINER_MEMORY:
+    for file in _MEMORY_FILES:
         with contextlib.suppress(OSError, ValueError):
-            sizes.append(int(Path(file).read_text()))
+            sizes.append(int((_CGROUP / file).read_text()))
     return min(sizes)
 
 
@@ -35,7 +51,11 @@ class Limits:
     output_bytes: int = 64 * 2**30
 
     def require(self, name: str, amount: float) -> None:
-        """Raise LimitError if `amount` is past the limit `name`. Call it before allocating."""
+        """As `check`, before allocating. On a server it also waits until the memory is free."""
+        self.check(name, amount)
+
+    def check(self, name: str, amount: float) -> None:
+        """Raise LimitError if `amount` is past the limit `name`."""
         limit = getattr(self, name)
         if amount > limit:
             raise LimitError(

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import collections
 import itertools
-import os
+import logging
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, TypeVar
+
+from cohortcast_server.runtime.limits import machine_cores
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -22,6 +24,11 @@ Result = TypeVar("Result")
 _TURN_SECONDS = 0.02
 # Results leave in order, so a second task a core keeps it busy while the first one's is read.
 TASKS_PER_CORE = 2
+
+
+def tasks_in_flight(width: int) -> int:
+    """The most tasks of one `map` that run, or whose results wait to be read."""
+    return TASKS_PER_CORE * width + 1
 
 
 class Cancelled(Exception):
@@ -37,6 +44,9 @@ class Workers(Protocol):
 
     def runner(self) -> Runner: ...
 
+    def threads(self) -> int:
+        """How many can take work now."""
+
     def close(self) -> None: ...
 
 
@@ -44,13 +54,16 @@ class Cores:
     """The right to compute: `count` at a time (default: every core), in order of asking."""
 
     def __init__(self, count: int | None = None) -> None:
-        self.count = count or _usable_cores()
+        self.count = count or machine_cores()
         self._free = self.count
         self._waiting: collections.deque[threading.Event] = collections.deque()
         self._lock = threading.Lock()
 
     def runner(self) -> Runner:
         return Runner(self)
+
+    def threads(self) -> int:
+        return self.count
 
     def close(self) -> None:
         """Threads belong to runners, so there is nothing to release."""
@@ -69,10 +82,6 @@ class Cores:
                 self._waiting.popleft().set()
             else:
                 self._free += 1
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Turn:
@@ -135,6 +144,8 @@ class Runner:
     def __init__(self, cores: Cores | None = None) -> None:
         self._cores = cores or Cores()
         self.cancelled = threading.Event()
+        # Tells the caller, while it waits, why nothing happens.
+        self.warn: Callable[[str], None] = logging.getLogger("cohortcast").warning
 
     @property
     def width(self) -> int:
@@ -182,7 +193,7 @@ class Runner:
         try:
             for item in items:
                 in_flight.append(threads.submit(task, item))
-                if len(in_flight) > TASKS_PER_CORE * self.width:
+                if len(in_flight) >= tasks_in_flight(self.width):
                     yield in_flight.popleft().result()
             while in_flight:
                 yield in_flight.popleft().result()
