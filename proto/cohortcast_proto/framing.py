@@ -15,6 +15,7 @@ from cohortcast_proto.v1 import projection_pb2 as pb
 
 # gRPC moves bytes fastest at about this size, and refuses a message past four times it.
 CHUNK_BYTES = 2**20
+MESSAGE_BYTES = 4 * CHUNK_BYTES
 _SMALL_DICTIONARY_BYTES = 2**16
 # A status travels percent-encoded in metadata, which peers start to drop at 8 KiB.
 _STATUS_BYTES = 6_000
