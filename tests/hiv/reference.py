@@ -5,8 +5,9 @@ import dataclasses
 import numpy as np
 
 from cohortcast_kernel.hiv import curves
-from cohortcast_kernel.hiv.assumptions import Assumptions
-from cohortcast_kernel.hiv.epidemic import Epidemic
+from cohortcast_kernel.hiv.durations.epidemic import DurationEpidemic
+from cohortcast_kernel.hiv.durations.state import DurationAssumptions
+from cohortcast_kernel.hiv.terms import Demography
 
 AGES = 81
 AGE = np.arange(AGES)
@@ -42,7 +43,7 @@ def assumptions(**given):
     for name in [*shares, "incidence"]:
         if name in given:
             shares[name] = given.pop(name)
-    defaults = Assumptions(
+    defaults = DurationAssumptions(
         **{"incidence": None} | {name: np.atleast_2d(v) * 1.0 for name, v in shares.items()},
         age_pattern=pattern(AGES)[None, None],
         patterns_of_incidence=of_incidence,
@@ -56,11 +57,12 @@ def assumptions(**given):
 
 def run(assumed, years, base=BASE[None], step=plain_step):
     """The compiled epidemic's people, counts and summary, each (unit, year, ...)."""
-    epidemic = Epidemic(assumed, base, years)
+    epidemic = DurationEpidemic(assumed, base, years)
     people, counts, summary = [base], [epidemic.counts.copy()], [epidemic.summary.copy()]
     for _ in range(years):
         closing, births = step(people[-1])
-        epidemic.step(people[-1], closing, FERTILITY[None], births)
+        ratios = np.append(SURVIVAL, SURVIVAL[:, -1:], axis=1)[None]
+        epidemic.step(Demography(people[-1], closing, 0 * closing, births, FERTILITY[None], ratios))
         people.append(closing)
         counts.append(epidemic.counts.copy())
         summary.append(epidemic.summary.copy())

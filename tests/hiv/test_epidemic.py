@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cohortcast_kernel.hiv import curves
-from cohortcast_kernel.hiv.state import (
+from cohortcast_kernel.hiv.terms import (
     CASES,
     DEATHS,
     INCIDENCE,

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from cohortcast_kernel.arrays import Floats
+from cohortcast_kernel.constants import published
+from cohortcast_kernel.hiv.terms import FIRST_ADULT_AGE
 
 # Median years from infection to death without treatment, for women and for men.
 MEDIAN_SURVIVAL = {"slow": (11.4, 10.6), "fast": (9.4, 8.6)}
-FIRST_ADULT_AGE, ADULTS_BELOW = 15, 50
 INFANT_FATALITY = 0.75  # of infants who get AIDS, within their year of birth
 
 _WEIBULL_SHAPE = 2.3
@@ -17,14 +18,20 @@ _LONGEST_DURATION = 60
 
 
 def adult_progression(name: str) -> Floats:
-    """The share still free of AIDS, (sex, years since infection)."""
+    """The share still free of AIDS, (sex, years since infection).
+
+    G(d) = 0.5 ** ((d / median) ** 2.3), a Weibull curve, with the median a year before death's.
+    """
     median = np.array(MEDIAN_SURVIVAL[name])[:, None] - _YEARS_WITH_AIDS
     free: Floats = 0.5 ** ((np.arange(_LONGEST_DURATION) / median) ** _WEIBULL_SHAPE)
     return free
 
 
 def child_progression() -> Floats:
-    """The same for children infected at birth: a fast group and a slow one."""
+    """The same for children infected at birth: a fast group and a slow one.
+
+    It passes through the 67%, 39% and 13% left at ages 1, 5 and 10 of Marston and others (2005).
+    """
     years = np.arange(_LONGEST_DURATION)
     return np.tile(0.59 * np.exp(-0.82 * years) + 0.41 * np.exp(-((years / 9.7) ** 4)), (2, 1))
 
@@ -42,6 +49,15 @@ def incidence_pattern(ages: int) -> Floats:
 def fertility_ratio(ages: int) -> Floats:
     """Fertility of infected over uninfected women, (age,)."""
     return np.where(np.arange(ages) < 20, 1.5, 0.8)
+
+
+def untreated_by_stage(name: str, ages: int) -> Floats:
+    """Spectrum's `initial_cd4`, `cd4_progression` or `cd4_mortality`: (stage, age from 15)."""
+    first_ages, values = published("cd4_untreated", "age", name)
+    bounds = np.unique(first_ages)
+    return values.reshape(len(bounds), -1).T[
+        :, np.digitize(range(FIRST_ADULT_AGE, ages), bounds) - 1
+    ]
 
 
 def _hump(ages: int, years_to_peak: tuple[int, int]) -> Floats:

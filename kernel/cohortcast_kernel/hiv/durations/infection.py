@@ -1,28 +1,25 @@
-"""New infections, of adults and from mother to child."""
+"""New infections of adults."""
 
 from __future__ import annotations
 
 from cohortcast_kernel.arrays import FEMALE, MALE, Floats
-from cohortcast_kernel.hiv.curves import ADULTS_BELOW, FIRST_ADULT_AGE, INFANT_FATALITY
-from cohortcast_kernel.hiv.state import (
+from cohortcast_kernel.hiv.durations.state import (
     ADULT,
-    CASES,
-    CHILD,
     CONCENTRATION,
-    DEATHS,
     FEMALE_TO_MALE,
-    INCIDENCE,
-    INFECTED_BIRTHS,
-    LIVING,
     NEGLIGIBLE,
+    TARGET,
+    Year,
+    ring_slot,
+)
+from cohortcast_kernel.hiv.terms import (
+    ADULTS_BELOW,
+    FIRST_ADULT_AGE,
+    INCIDENCE,
+    LIVING,
     NEW_INFECTIONS,
     PREVALENCE,
-    TARGET,
-    UNTREATED,
-    Course,
-    Year,
     quotient,
-    ring_slot,
 )
 from cohortcast_kernel.jit import part
 
@@ -40,6 +37,7 @@ def infect(
 
     A pattern of incidence weights the uninfected. A pattern of prevalence is scaled to the
     sex's new total, and infections go to the cells that fall short of it, in proportion.
+    `pattern` and `people` are (sex, age); `counts` (row, sex, age) holds shares of cells.
     """
     living, new = counts[LIVING], counts[NEW_INFECTIONS]
     women, sick_women, women_weight = _adult_sums(people[FEMALE], living[FEMALE], pattern[FEMALE])
@@ -123,39 +121,3 @@ def file_infections(
         living[age] = min(living[age] + new[age], 1.0)
         filed[age] = new[age] / concentration[age]
     oldest[slot] = filed[len(new) - 1]
-
-
-@part
-def share_of_mothers(fertility: Floats, ratio: Floats, women: Floats, living: Floats) -> float:
-    """The share of births that are to infected women."""
-    births, to_infected = 0.0, 0.0
-    for age in range(len(women)):
-        if fertility[age] > 0:
-            weighted = living[age] * ratio[age]
-            born = fertility[age] * women[age]
-            births += born
-            to_infected += born * quotient(weighted, weighted + 1 - living[age])
-    return quotient(to_infected, births)
-
-
-@part
-def add_infants(
-    cohorts: Floats,
-    youngest: int,
-    course: Course,
-    born_infected: float,
-    summary: Floats,
-    people: Floats,
-    counts: Floats,
-) -> None:
-    per_infant = quotient(summary[INFECTED_BIRTHS], people[FEMALE, 0] + people[MALE, 0])
-    for sex in range(2):
-        cases = born_infected * course.child_hazard[sex, 0]
-        dying = INFANT_FATALITY * cases
-        counts[NEW_INFECTIONS, sex, 0] = people[sex, 0] * per_infant
-        counts[CASES, sex, 0] = people[sex, 0] * cases
-        counts[DEATHS, sex, 0] = people[sex, 0] * dying
-        counts[LIVING, sex, 0] = people[sex, 0] * (born_infected - dying)
-        people[sex, 0] -= counts[DEATHS, sex, 0]
-        cohorts[sex, CHILD, youngest] = (born_infected - cases) / (1 - dying)
-        cohorts[sex, UNTREATED, youngest] = (cases - dying) / (1 - dying)

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from cohortcast_kernel.arrays import Floats
-from cohortcast_kernel.hiv.curves import FIRST_ADULT_AGE
-from cohortcast_kernel.hiv.state import (
+from cohortcast_kernel.hiv.durations.state import (
     ADULT,
     ART_SURVIVAL,
-    CASES,
     CHILD,
     CONCENTRATION,
-    DEATHS,
     DURATIONS_AT_ONCE,
-    LIVING,
     NEGLIGIBLE,
-    NEW_INFECTIONS,
-    ON_ART,
     TREATED,
     UNTREATED,
-    quotient,
     ring_slot,
+)
+from cohortcast_kernel.hiv.terms import (
+    CASES,
+    DEATHS,
+    FIRST_ADULT_AGE,
+    LIVING,
+    NEW_INFECTIONS,
+    ON_ART,
+    quotient,
 )
 from cohortcast_kernel.jit import part
 
@@ -28,6 +30,10 @@ from cohortcast_kernel.jit import part
 def join_open_group(
     cohorts: Floats, youngest: int, past: Floats, oldest: Floats, newest: int, opening: Floats
 ) -> None:
+    """Pool the shares of the two cohorts that make the open group, weighted by `opening` (age,).
+
+    One sex's `cohorts` are (row, cohort), `past` its State.infections, `oldest` its open ones.
+    """
     last, durations = len(opening) - 1, len(oldest)
     joining = quotient(opening[last - 1], opening[last - 1] + opening[last])
     new, old = youngest + last, youngest + last + 1
@@ -44,7 +50,10 @@ def join_open_group(
 
 @part
 def due_cases(past: Floats, oldest: Floats, newest: int, onset: Floats, cases: Floats) -> None:
-    """Fill `cases` with the adults who get AIDS, as shares before CONCENTRATION."""
+    """Fill `cases` with the adults who get AIDS, as shares before CONCENTRATION.
+
+    cases(age) = the sum over d of onset(d) x the infections of d + 1 years ago in that cohort.
+    """
     durations = len(onset)
     for age in range(len(cases)):
         cases[age] = 0.0
@@ -74,7 +83,11 @@ def die_and_progress(
     counts: Floats,
     sex: int,
 ) -> None:
-    """Last year's untreated cases die, and some of the treated. New cases begin untreated."""
+    """Last year's untreated cases die, and some of the treated. New cases begin untreated.
+
+    deaths = untreated + (1 - art_survival) x treated. `people` is (sex, age), and `counts`
+    (row, sex, age).
+    """
     adult, child = cohorts[ADULT, youngest:], cohorts[CHILD, youngest:]
     untreated, treated = cohorts[UNTREATED, youngest:], cohorts[TREATED, youngest:]
     concentration = cohorts[CONCENTRATION, youngest:]

@@ -6,25 +6,30 @@ import numpy as np
 
 from cohortcast_kernel.arrays import FEMALE, Floats
 from cohortcast_kernel.hiv import curves
-from cohortcast_kernel.hiv.assumptions import Assumptions
-from cohortcast_kernel.hiv.curves import ADULTS_BELOW, FIRST_ADULT_AGE, INFANT_FATALITY
-from cohortcast_kernel.hiv.state import (
+from cohortcast_kernel.hiv.curves import INFANT_FATALITY
+from cohortcast_kernel.hiv.durations.state import (
     ADULT,
     CHILD,
     CONCENTRATION,
+    TREATED,
+    UNTREATED,
+    DurationAssumptions,
+    State,
+)
+from cohortcast_kernel.hiv.terms import (
+    ADULTS_BELOW,
+    FIRST_ADULT_AGE,
     LIVING,
     ON_ART,
     PREVALENCE,
-    TREATED,
-    UNTREATED,
-    State,
+    divided,
 )
 
 _ADULTS = slice(FIRST_ADULT_AGE, ADULTS_BELOW)
 
 
 def infect_base(
-    state: State, assumed: Assumptions, base: Floats, free: Floats, children: Floats
+    state: State, assumed: DurationAssumptions, base: Floats, free: Floats, children: Floats
 ) -> None:
     """Fill an empty `state`. `free` and `children` are the curves of those free of AIDS."""
     shares = state.cohorts[..., -base.shape[-1] :]
@@ -39,7 +44,9 @@ def infect_base(
     state.summary[:, PREVALENCE] = divided(_adults(living).sum(1), _adults(base).sum(1))
 
 
-def _stage_adults(state: State, assumed: Assumptions, infected: Floats, free: Floats) -> None:
+def _stage_adults(
+    state: State, assumed: DurationAssumptions, infected: Floats, free: Floats
+) -> None:
     years, durations, ages = max(assumed.years_before, 1), free.shape[1] - 1, infected.shape[-1]
     duration, age = np.arange(durations)[:, None], np.arange(ages)
     past = np.maximum(years - duration, 0) * (age - duration >= FIRST_ADULT_AGE)
@@ -61,7 +68,9 @@ def _stage_adults(state: State, assumed: Assumptions, infected: Floats, free: Fl
     state.open_infections[:] = scale[..., -1:] * past[:, -1]
 
 
-def _stage_children(shares: Floats, assumed: Assumptions, mothers: Floats, free: Floats) -> None:
+def _stage_children(
+    shares: Floats, assumed: DurationAssumptions, mothers: Floats, free: Floats
+) -> None:
     """Mothers' prevalence is taken to have risen as the sum of that line does, in a parabola."""
     years_ago = np.arange(FIRST_ADULT_AGE)
     earlier = np.square(np.maximum(1 - years_ago / max(assumed.years_before, 1), 0))
@@ -72,7 +81,7 @@ def _stage_children(shares: Floats, assumed: Assumptions, mothers: Floats, free:
     shares[:, :, UNTREATED] = born * cases
 
 
-def _adult_prevalence(assumed: Assumptions, base: Floats) -> Floats:
+def _adult_prevalence(assumed: DurationAssumptions, base: Floats) -> Floats:
     """The infected share of each cell (unit, sex, age), for adults."""
     ages = base.shape[-1]
     of_incidence = assumed.patterns_of_incidence
@@ -93,8 +102,3 @@ def _adult_prevalence(assumed: Assumptions, base: Floats) -> Floats:
 def _adults(people: Floats) -> Floats:
     adults: Floats = people[..., _ADULTS].sum(axis=-1)
     return adults
-
-
-def divided(top: Floats, bottom: Floats) -> Floats:
-    zeros = np.zeros(np.broadcast_shapes(top.shape, bottom.shape))
-    return np.divide(top, bottom, out=zeros, where=bottom > 0)
