@@ -18,7 +18,7 @@ RAW = {"tables": ["totals", "indicators", "intervals", "draws"]}
 
 
 def simulated(codes, stream, years, count, initial=0.0, sigma=1.0, phi=0.0, seed=1):
-    process = Process(*(np.full(len(codes), float(x)) for x in (initial, sigma, phi, 0, 0)))
+    process = Process(*(np.full(len(codes), float(x)) for x in (initial, sigma, phi, 0, 0, 0)))
     sources = Sources(generator.region_keys(seed, codes)[:, None].copy(), np.ones((len(codes), 1)))
     return errors(process, sources, stream, years, range(-(-count // LANES) * LANES))[
         ..., :count

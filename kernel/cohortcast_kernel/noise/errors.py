@@ -16,7 +16,8 @@ _DRIFT_YEAR = 2**31
 class Process(NamedTuple):
     """x(0) = initial z(0); x(t) = phi x(t - 1) + sigma z(t); error(t) = x(t) + drift(t).
 
-    drift(t) = (lead + t) drift z', with one z' for each draw. All are (region,).
+    drift(t) = (lead + t) drift z', with one z' for each draw. The first `known` years have no
+    error, and x(0) stands in the last of them. All are (region,).
     """
 
     initial: Floats
@@ -24,6 +25,7 @@ class Process(NamedTuple):
     phi: Floats
     drift: Floats
     lead: Floats
+    known: Floats
 
 
 class Sources(NamedTuple):
@@ -58,7 +60,7 @@ def _errors(
     for region in range(len(out)):
         _shocks(sources, region, stream, start - 1, first_draw, process.initial[region], x)
         _shocks(sources, region, stream, _DRIFT_YEAR, first_draw, process.drift[region], drift)
-        for t in range(out.shape[1] * step):
+        for t in range(int(process.known[region]), out.shape[1] * step):
             _shocks(sources, region, stream, start + t, first_draw, process.sigma[region], z)
             elapsed = process.lead[region] + t + 1
             _advance(x, z, drift, process.phi[region], elapsed, 1 / step, out[region, t // step])

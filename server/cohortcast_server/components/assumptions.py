@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cohortcast_kernel.arrays import FEMALE, Floats, Floats32
-from cohortcast_kernel.mortality import person_years
+from cohortcast_kernel.mortality import U, person_years
 from cohortcast_kernel.projection.terms import CONVENTIONS, Method, Rates
 from cohortcast_server.components.fertility import Fertility
 from cohortcast_server.components.migration import Migration
@@ -26,6 +26,8 @@ class Assumptions:
     mortality: Mortality
     migration: Migration
     replacement: bool = False
+    fertility_factor: Floats | None = None  # (region,): on birth rates
+    mortality_factor: Floats | None = None  # (region,): on death rates
     _latest: dict[str, tuple[Hashable, Floats]] = field(default_factory=dict)
     _turned: dict[str, tuple[Floats, Floats32]] = field(default_factory=dict)
 
@@ -44,6 +46,12 @@ class Assumptions:
         asfr = self._shared(self.fertility.asfr, self.fertility.inputs, units)
         girls = self.fertility.female_share(units)
         survival_terms = self._shared(self.mortality.survival_terms, self.mortality.inputs, units)
+        if self.fertility_factor is not None:
+            asfr = asfr * self.fertility_factor[units.regions, None, None]
+        if self.mortality_factor is not None:
+            factor = self.mortality_factor[units.regions]
+            survival_terms = survival_terms * factor[:, None, None, None, None]
+            np.minimum(survival_terms[..., U, :], 1.0, out=survival_terms[..., U, :])
         if self.replacement:
             women = person_years(survival_terms[:, :, FEMALE], self.lexis.step)[..., :-1]
             nrr = (asfr[..., :-1] * women).sum(axis=-1) * girls

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -29,6 +30,11 @@ DEFAULT_PATTERN = "fundamental"
 _ODD_RATE = 0.2
 
 
+class Multipliers(Protocol):
+    def of(self, units: Units) -> Floats:
+        """(row, year, sex, age): factors on the people at the end of each closed step."""
+
+
 @dataclass(frozen=True)
 class Migration:
     lexis: LexisGrid
@@ -37,6 +43,7 @@ class Migration:
     per_person: bool = False
     pattern: Regional | str | None = None  # spreads `given`, if that has no ages
     portion: Floats | None = None  # (region,): of the counts in its row
+    multipliers: Multipliers | None = None
 
     @property
     def inputs(self) -> list[Regional]:

@@ -117,7 +117,7 @@ def _by_cohort(
     path = Trajectory(
         paths.people, dict(zip(FLOWS, [*paths.flows, adjustment], strict=True)), {}, paths.missing
     )
-    if run.hiv or run.is_coupled:
+    if run.hiv or run.is_coupled or assumptions.migration.multipliers:
         path = _year_by_year(plan, run, units, rates, paths, path, needs)
     else:
         advance(method, rates, paths, lexis.steps)
@@ -151,10 +151,15 @@ def _year_by_year(
     )
     coupling = Coupling(plan, run) if run.draws_are_coupled else None
     control = np.ones(paths.people.shape, np.float32) if run.control and plan.uncertainty else None
+    fitted = run.source.migration.multipliers
+    multipliers = fitted.of(units) if fitted else None
     for step in plan.lexis.steps:
         checkpoint()
         advance(method, rates, paths, range(step, step + 1))
         closing = paths.people[:, step + 1].copy()
+        if multipliers is not None:
+            closing *= multipliers[:, min(step, multipliers.shape[1] - 1)]
+            paths.flows[NET_MIGRATION, :, step] += (closing - paths.people[:, step + 1]).sum((1, 2))
         if aids:
             paths.flows[DEATHS, :, step] += aids.step(
                 step, closing, rates.asfr, path.flows["births"]
