@@ -11,6 +11,7 @@ LIMITS = {
     "years": "years",
     "draws": "draws",
     "scenarios": "scenarios",
+    "trajectory_years": "work (regions x scenarios x years x draws)",
     "memory_bytes": "estimated memory",
     "output_bytes": "estimated output",
 }

@@ -47,6 +47,7 @@ class Limits:
     years: int = 1_000
     draws: int = 100_000
     scenarios: int = 10_000
+    trajectory_years: int = 10**10
     memory_bytes: int = dataclasses.field(default_factory=lambda: machine_memory() // 2)
     output_bytes: int = 64 * 2**30
 
