@@ -31,9 +31,13 @@ def read_projection_file(path: Path) -> tuple[Path, dict[str, Any]]:
         raise LimitError(
             f"{file} is over {_MOST_BYTES >> 20} MiB, too large for a projection file."
         )
+    return file, parse_projection(raw, file)
+
+
+def parse_projection(raw: bytes, file: Path) -> dict[str, Any]:
     text = _text(raw, file)
     try:
-        return file, tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{file} is not valid TOML: {error}.{_advice(file, text, error)}"
