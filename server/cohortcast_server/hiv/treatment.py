@@ -40,7 +40,7 @@ class Treatment:
         is_share = np.repeat([given is self.shares for given in series], list(map(len, years)))
         order, day = np.argsort(np.concatenate(years)), self.lexis.start_date
         return art_targets(
-            np.concatenate(figures, axis=1)[:, order, :, 0].swapaxes(1, 2),
+            np.concatenate(figures, axis=1)[..., 0].swapaxes(1, 2)[..., order],
             np.concatenate(years)[order],
             is_share[order],
             day.year + (day.timetuple().tm_yday - 0.5) / 365,
