@@ -6,9 +6,10 @@ is made from it. What a setting means is said in projection.proto.
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 TEXT_KEYS = (
     "scenario",
@@ -57,6 +58,7 @@ class Rule:
         counts: Whether its values are people or events, which add up.
         one_sex: Whether a table may hold one sex only. The other is then NaN.
         gaps: Whether cells may be blank or left out. They are then NaN.
+        absent_years: Whether a region may lack a whole year. It is then NaN in that year.
     """
 
     what: str
@@ -69,14 +71,20 @@ class Rule:
     counts: bool = False
     one_sex: bool = False
     gaps: bool = False
+    absent_years: bool = False
 
-    @property
+    @functools.cached_property
     def allowed(self) -> list[str]:
         return self.keys.replace("!", "").split()
 
-    @property
+    @functools.cached_property
     def required(self) -> list[str]:
         return [key[:-1] for key in self.keys.split() if key.endswith("!")]
+
+    @property
+    def zero_advice(self) -> str:
+        """How a request to fill in a cell ends. Only for a count is 0 a likely value."""
+        return ", with 0 if that is meant" if self.counts else ""
 
 
 def kind_of(setting: str) -> str:
@@ -152,11 +160,12 @@ _BY_YEAR = "scenario region year"
 _BY_GROUP = "scenario region group year"
 _BY_CELL = "scenario region group year sex age"
 _BY_STAGE = "scenario region sex age cd4!"
+_CENSUSES = replace(_people("region group year! sex! age!"), absent_years=True)
 
 # A * stands for a name of the user's.
 RULES = {
     "base.population": _people("region group year sex! age!", one_sex=True),
-    "base.earlier": _people("region group year! sex! age!"),
+    "base.earlier": _CENSUSES,
     "base.held_out": _people("region group sex! age!"),
     "base.earlier_held_out": _people("region group year sex! age!"),
     "base.undercount": _undercount("region group sex age"),
@@ -254,5 +263,5 @@ RULES = {
     "households.replacement": _share(_BY_YEAR),
     **_sector("labour", "participation", "a participation rate", 5),
     **_sector("rates.*", "rate", "a rate", 1e9),
-    "backtest.history": _people("region group year! sex! age!"),
+    "backtest.history": _CENSUSES,
 }

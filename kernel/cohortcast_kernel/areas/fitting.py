@@ -10,7 +10,10 @@ from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.jit import kernel, part
 
 TOLERANCE = 1e-10
+NEAR_ENOUGH = 1e-6
 MOST_ROUNDS = 2000
+# What a zero of a seed becomes, as a part of the seed's largest cell, if it cannot be kept.
+_NEARLY_ZERO = 1e-6
 
 
 class Fit(NamedTuple):
@@ -35,6 +38,19 @@ def fit_margins(seed: Floats, rows: Floats, columns: Floats) -> Fit:
         np.empty(width),
         fit.miss.reshape(-1),
     )
+    return fit
+
+
+def fit_at_all_costs(seed: Floats, rows: Floats, columns: Floats) -> Fit:
+    """As `fit_margins`; but where the margins cannot be met with the seed's zeros, those yield."""
+    fit = fit_margins(seed, rows, columns)
+    if (failed := fit.miss > NEAR_ENOUGH).any():
+        seed, rows, columns = (
+            np.broadcast_to(given, (*failed.shape, *given.shape[-axes:]))[failed]
+            for given, axes in ((seed, 2), (rows, 1), (columns, 1))
+        )
+        floor = _NEARLY_ZERO * np.maximum(seed.max(axis=(1, 2), keepdims=True), _NEARLY_ZERO)
+        fit.table[failed], fit.miss[failed] = fit_margins(np.maximum(seed, floor), rows, columns)
     return fit
 
 

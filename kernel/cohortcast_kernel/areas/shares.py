@@ -25,10 +25,21 @@ def shift_share(earlier: Floats, latest: Floats, interval: float, elapsed: Float
 def share_of_growth(earlier: Floats, latest: Floats, parent: Floats) -> Floats:
     """Each area takes the part of its parent's growth that it took before, and stops at zero.
 
-    `earlier` and `latest` are people, whose sums must differ; `parent` is (year, sex).
+    people = latest + (latest - earlier) / (their sums' difference) x the parent's change since
+    (Smith, Tayman and Swanson 2013, on ratio methods). `earlier` and `latest` are people, whose
+    sums must differ; `parent` is (year, sex), from the latest date on.
+
+    Run backwards, the formula would give a growing area the largest part of a loss. So only the
+    furthest that the parent has gone in its old direction counts, and shares stand still meanwhile.
+
+    >>> areas = np.array([[60.0], [100.0]]), np.array([[80.0], [90.0]])
+    >>> share_of_growth(*areas, np.array([[170.0], [175.0], [160.0]]))[..., 0]
+    array([[80., 90., 90.],
+           [90., 85., 85.]])
     """
-    part = (latest - earlier) / (latest - earlier).sum(axis=0)
-    growth: Floats = part[:, None] * (parent - latest.sum(axis=0))
+    change = latest - earlier
+    repeats = np.maximum((parent - latest.sum(axis=0)) / change.sum(axis=0), 0.0)
+    growth: Floats = change[:, None] * np.maximum.accumulate(repeats, axis=0)
     return np.maximum(latest[:, None] + growth, 0.0)
 
 

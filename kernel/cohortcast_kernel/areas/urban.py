@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cohortcast_kernel.areas.fitting import Fit, fit_margins
@@ -18,7 +20,13 @@ def urban_share(initial: Floats, growth_difference: Floats) -> Floats:
     return urban / (urban + 1 - initial[:, None])
 
 
-def split_urban(people: Floats, share: Floats, urban_ages: Floats, rural_ages: Floats) -> Fit:
+def split_urban(
+    people: Floats,
+    share: Floats,
+    urban_ages: Floats,
+    rural_ages: Floats,
+    fit: Callable[[Floats, Floats, Floats], Fit] = fit_margins,
+) -> Fit:
     """Split `people` (region, year, sex, age) so that `share` (region, year) of them are urban.
 
     The age patterns are (region, sex, age). Only their ratio matters: where both are zero, a cell
@@ -30,5 +38,5 @@ def split_urban(people: Floats, share: Floats, urban_ages: Floats, rural_ages: F
     seed = np.where(seed.sum(axis=1, keepdims=True) > 0, seed, 1.0)
     cells = people.reshape(*people.shape[:2], -1)
     rows = np.stack([share, 1 - share], axis=-1) * cells.sum(axis=-1, keepdims=True)
-    table, miss = fit_margins(seed.reshape(len(seed), 1, 2, -1), rows, cells)
+    table, miss = fit(seed.reshape(len(seed), 1, 2, -1), rows, cells)
     return Fit(table.reshape(*rows.shape, *people.shape[2:]), miss)

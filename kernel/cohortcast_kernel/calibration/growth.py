@@ -8,7 +8,7 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.calibration.multipliers import level_by_age
-from cohortcast_kernel.calibration.residuals import Interval, Residuals, age_curve, peers
+from cohortcast_kernel.calibration.residuals import Interval, Peers, Residuals, age_curve
 from cohortcast_kernel.calibration.vitals import Vitals
 
 # Women count for more, since prisons and barracks swell the men.
@@ -56,6 +56,7 @@ def past_growth(
     survivors: Floats,
     midway: Vitals,
     residuals: Residuals,
+    peers: Peers,
 ) -> Growth:
     """`censuses` are two or three, the base first, and `survivors` those of the second at the base.
 
@@ -66,10 +67,12 @@ def past_growth(
     latest, *older = np.clip((growths * _SEX_WEIGHTS).sum(-1), -_FASTEST_GROWTH, _FASTEST_GROWTH)
     own = latest + _OLDER_INTERVAL_WEIGHT * (older[0] - latest) if older else latest
     now, before = by_sex[:2].sum(axis=-1)
-    trend = _KEPT[len(growths)] * own + _FROM_PEERS * peers(own, now)
-    if regions := np.count_nonzero(now):
+    trend = _KEPT[len(growths)] * own + _FROM_PEERS * peers.mean(own)
+    if regions := len(peers.members):
         # Two intervals can teach how regions differ, but not what they share.
-        shift = _KEPT_BY_THE_MEDIAN * np.median(latest[now > 0]) - np.median(trend[now > 0])
+        shift = _KEPT_BY_THE_MEDIAN * np.median(latest[peers.members]) - np.median(
+            trend[peers.members]
+        )
         trend += shift * regions / (regions + _REGIONS_FOR_A_MEDIAN)
 
     people = (censuses[0] + censuses[1]) / 2
@@ -88,10 +91,10 @@ def levels(
     growth: Growth,
     steps: int,
     kept: float | None = None,
-) -> tuple[Floats, Floats]:
+) -> Floats:
     """L (region, step), for which a run at the `held` rates has the net migration wanted.
 
-    The total is linear in L. Also returns the totals (region,) at the end of that run.
+    The total is linear in L.
     """
     step, curve = interval.step, age_curve(interval.ages, interval.step)
     people, total, found = base, _total(base), np.empty((len(base), steps))
@@ -106,14 +109,7 @@ def levels(
         found[:, index] = np.clip(level, -_HIGHEST_LEVEL * step, _HIGHEST_LEVEL * step)
         people *= level_by_age(found[:, index], curve)[:, None]
         total = _total(people)
-    return found, total
-
-
-def ten_year_spread(growth: Growth, residuals: Residuals, people: Floats, censuses: int) -> Floats:
-    """s (region,): the standard deviation of the log of a total of `people`, ten years on."""
-    variance = 0.03**2 + 0.09**2 * 1000 / np.maximum(people, 10.0)
-    variance += (3 * growth.own) ** 2 + (0.3 * residuals.unsteadiness) ** 2
-    return np.asarray(np.sqrt(variance + (0.035**2 if censuses == 2 else 0.0)))
+    return found
 
 
 def _total(people: Floats) -> Floats:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from cohortcast_kernel.arrays import FEMALE, Floats
+from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.calibration.residuals import Interval, Residuals
 from cohortcast_kernel.calibration.vitals import Vitals
 
 _LEAST_FACTOR = 0.5
+# In logs. Only a cohort that the rates leave nobody of is further from its count.
+_WIDEST_GAP = 5.0
 # People added to each year of age, so that no factor is a ratio to nobody.
 _FILLER, _NEARLY_NOBODY = 0.2, 1e-6
 
@@ -23,22 +25,27 @@ def shape_by_age(interval: Interval, base: Floats, held: Vitals, residuals: Resi
     is_empty = np.repeat(interval.grouped(base) == 0, widths, axis=-1)
     filler = np.maximum(residuals.turnover[:, None, None], is_empty) * _FILLER * interval.step
     filled = base + filler + _NEARLY_NOBODY
-    aged = held.aged(filled)
-    factors = (filled / np.where(aged > 0, aged, filled)) ** residuals.anchored[:, None, None]
+    aged, anchored = held.aged(filled), residuals.anchored[:, None, None]
+    factors = (filled / np.where(aged > 0, aged, filled)) ** anchored
 
     entries = interval.entries()
     # The power makes a curve as rough in steps of five years as it is in steps of one.
     roughness = np.diff(np.eye(len(interval.ages)), axis=0) / interval.step**1.5
     solution = np.linalg.pinv(np.vstack([entries, roughness]))[:, : len(entries)].T.copy()
-    births = (held.births(filled[:, FEMALE]) + held.births(aged[:, FEMALE])) / 2
-    wanted = np.log(interval.grouped(filled)) + residuals.lasting - residuals.holding
-    for _ in range(2):
+    births = held.births(filled)
+
+    def reached(by: Floats | None) -> Floats:
         people = filled
         for _ in range(interval.span):
             people = held.aged(people, births)
-            people *= factors
-        reached = interval.grouped(people)
-        gap = np.where(reached > 0, wanted - np.log(np.maximum(reached, 1e-300)), 0.0)
+            people *= 1.0 if by is None else by
+        return np.asarray(np.log(np.maximum(interval.grouped(people), _NEARLY_NOBODY**2)))
+
+    # The two differ only by the people that are added to small cells.
+    staying, ageing = np.log(interval.grouped(filled)) - residuals.holding, reached(None)
+    wanted = ageing + anchored * (staying - ageing) + residuals.lasting
+    for _ in range(2):
+        gap = np.clip(wanted - reached(factors), -_WIDEST_GAP, _WIDEST_GAP)
         factors *= np.exp(np.einsum("rsg,ga->rsa", gap, solution))
     factors[is_empty.all(axis=(1, 2))] = 1.0
     return np.asarray(factors)

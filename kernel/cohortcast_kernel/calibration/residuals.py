@@ -31,7 +31,11 @@ class Interval:
     ages: Ints
     step: int
     span: int
-    groups: Ints  # where each five-year group starts among `ages`
+
+    @property
+    def groups(self) -> Ints:
+        """Where each five-year group starts among `ages`."""
+        return np.flatnonzero((self.ages % 5 == 0) | (self.ages == self.ages[-1]))
 
     @property
     def years(self) -> int:
@@ -60,8 +64,8 @@ class Residuals(NamedTuple):
     lasting: Floats  # what is expected of the next interval
     holding: Floats  # what would keep the base as it is
     unsteadiness: Floats  # (region,): root mean square of the changes that are the region's own
-    turnover: Floats  # (region,)
-    anchored: Floats  # (region,)
+    turnover: Floats  # (region,): q
+    anchored: Floats  # (region,): see `anchoring`
     gross: Floats  # (region,): root mean square of the latest residuals, a year
 
 
@@ -74,15 +78,27 @@ def residual(counted: Floats, survivors: Floats) -> Floats:
     return np.asarray(np.log((counted + 1) / (survivors + 1)))
 
 
-def peers(values: Floats, sizes: Floats) -> Floats:
-    """The mean of `values` (region, ...) over regions of like size.
+class Peers:
+    """Means over regions of like size. Each region has triangular weights on the two nearest half
+    powers of ten.
 
-    Each region has triangular weights on the two nearest half powers of ten.
+    The first `members` of `sizes` (region,) are each other's peers. The rest, their ancestors,
+    stand alone.
     """
-    place = 2 * np.log10(np.maximum(sizes, 1.0))
-    weights = np.maximum(1 - np.abs(place[:, None] - np.arange(int(place.max()) + 2)), 0.0)
-    at_knots = np.einsum("rk,r...->k...", weights / np.maximum(weights.sum(axis=0), 1e-300), values)
-    return np.asarray(np.einsum("rk,k...->r...", weights, at_knots))
+
+    def __init__(self, sizes: Floats, members: int) -> None:
+        self.members = np.flatnonzero(sizes[:members])
+        place = 2 * np.log10(np.maximum(sizes[self.members], 1.0))
+        knots = np.arange(int(place.max(initial=0)) + 2)
+        self._weights = np.maximum(1 - np.abs(place[:, None] - knots), 0.0)
+        self._shares = self._weights / np.maximum(self._weights.sum(axis=0), 1e-300)
+
+    def mean(self, values: Floats) -> Floats:
+        """(region, ...), like `values`."""
+        at_knots = np.einsum("rk,r...->k...", self._shares, values[self.members])
+        means = values.copy()
+        means[self.members] = np.einsum("rk,k...->r...", self._weights, at_knots)
+        return means
 
 
 def anchoring(interval: Interval, latest: Floats, holding: Floats) -> Floats:
@@ -102,7 +118,11 @@ def anchoring(interval: Interval, latest: Floats, holding: Floats) -> Floats:
 
 
 def lasting_residuals(
-    interval: Interval, censuses: list[Floats], survivors: list[Floats], anchored: Floats
+    interval: Interval,
+    censuses: list[Floats],
+    survivors: list[Floats],
+    anchored: Floats,
+    peers: Peers,
 ) -> Residuals:
     """`censuses` are two or three, the base first, and `survivors` are those of each an interval
     later. All are in five-year groups. `anchored` is (region,).
@@ -118,18 +138,18 @@ def lasting_residuals(
 
     # A new prison must not be built again in each interval.
     own = past - anchored[:, None, None] * holding
-    own = own - peers(own, sizes)
+    own = own - peers.mean(own)
     own = (own - np.median(own, axis=(1, 2), keepdims=True)) * (bounds >= years)
     limit = np.abs(own[:, ::-1]) + _SEX_GAP
     once = own - np.where(is_young, *_RECURRING) * np.clip(own, -limit, limit)
 
     # Chance is shrunk away, by so little that a true bulge survives.
     level = interval.entries() @ age_curve(interval.ages, interval.step)
-    odd = past - peers(past, sizes)
+    odd = past - peers.mean(past)
     odd -= level * (_mean(odd, shares) / np.maximum(_mean(level, shares), 1e-300))[:, None, None]
     noise = 2 / ((base + survivors[0]) / 2 + 1) + _COUNTING_ERROR**2
     pull = noise / (noise + np.where(is_young, *_TRUE_SPREAD) ** 2)
-    turnover = turnover_between(base, censuses[1])
+    turnover = _turnover(base, censuses[1])
     limit = _FURTHEST_PULL * turnover[:, None, None] * np.sqrt(noise)
     lasting = past - once + np.clip(pull * (_FROM_OTHER_SEX * odd[:, ::-1] - odd), -limit, limit)
     gross = np.sqrt(_mean(latest**2, shares)) / years
@@ -141,7 +161,7 @@ def _mean(values: Floats, shares: Floats) -> Floats:
     return np.asarray((values * shares).sum(axis=(1, 2)))
 
 
-def turnover_between(base: Floats, earlier: Floats) -> Floats:
+def _turnover(base: Floats, earlier: Floats) -> Floats:
     """(region,): 0 if two censuses have one shape, and 1 if they differ by chance or by more."""
     now, then = (people.sum(axis=(1, 2), keepdims=True) for people in (base, earlier))
     scaled = earlier * (now / np.where(then > 0, then, 1.0))

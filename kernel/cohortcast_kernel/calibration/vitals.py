@@ -1,4 +1,4 @@
-"""Births and deaths between censuses, had nobody moved."""
+"""Births and deaths, had nobody moved."""
 
 from __future__ import annotations
 
@@ -13,25 +13,33 @@ from cohortcast_kernel.mortality import U, V
 class Vitals(NamedTuple):
     """One step's rates. Each has a row for every region, or one for all."""
 
-    fertility: Floats  # (row, age): births to a woman in the whole step
+    bearing: Floats  # (row, age): the step's births to a woman who has that age at its start
     sexes: Floats  # (row, sex): shares of births
     survival: Floats  # (row, sex, age + 1): into each age, and then within the open one
 
-    def births(self, women: Floats) -> Floats:
-        """(region,), of `women` (region, age) who are there all through the step."""
-        return np.asarray(np.einsum("...a,...a->...", self.fertility, women))
+    def births(self, people: Floats) -> Floats:
+        """(region,), to `people` at the step's start."""
+        return np.asarray(np.einsum("...a,...a->...", self.bearing, people[:, FEMALE]))
 
     def aged(self, people: Floats, births: Floats | None = None) -> Floats:
-        """The survivors one step on. Unless `births` (region,) are given, they are those of the
-        mean of the women at the step's two ends (Preston, Heuveline and Guillot 2001, ch. 6).
-        """
-        closing = np.zeros(people.shape)
+        """The survivors one step on, with their own children unless `births` (region,) are set."""
+        closing = np.empty(people.shape)
         np.multiply(people[..., :-1], self.survival[..., 1:-1], out=closing[..., 1:])
         closing[..., -1] += people[..., -1] * self.survival[..., -1]
-        if births is None:
-            births = (self.births(people[:, FEMALE]) + self.births(closing[:, FEMALE])) / 2
+        births = self.births(people) if births is None else births
         closing[..., 0] = births[:, None] * self.sexes * self.survival[..., 0]
         return closing
+
+
+def bearing_of(fertility: Floats, survival: Floats) -> Floats:
+    """(f(a) + S(a + 1) f(a + 1)) / 2 as (row, age), for a step's births per woman f (row, age).
+
+    Mothers are the mean of the women at the step's two ends (Preston, Heuveline and Guillot 2001,
+    ch. 6).
+    """
+    later = np.zeros((max(len(fertility), len(survival)), fertility.shape[1]))
+    np.multiply(fertility[:, 1:], survival[:, FEMALE, 1:-1], out=later[:, :-1])
+    return np.asarray((fertility + later) / 2)
 
 
 def survival_at(terms: Floats, factor: Floats) -> Floats:
@@ -54,21 +62,3 @@ def deaths_between(terms: Floats, opening: Floats, closing: Floats) -> Floats:
     oldest = (v[..., -1] - v[..., -2]) * (closing[..., -1] - entering)
     deaths = np.einsum("...sa,...sa->...", u[..., 1:], opening) + oldest.sum(axis=-1)
     return np.asarray(deaths + np.einsum("...sa,...sa->...", v[..., :-1], closing))
-
-
-def by_age(earlier: Floats, later: Floats, part: float) -> Floats:
-    """People `part` of the way between two censuses, each age on its own line."""
-    return earlier + part * (later - earlier)
-
-
-def along_cohorts(earlier: Floats, later: Floats, gone: int, span: int) -> Floats:
-    """People (..., age) `gone` of `span` steps after `earlier`, each cohort on its own line.
-
-    Cohorts born since, and those bound for the open group, have one end only.
-    """
-    age = np.arange(earlier.shape[-1])
-    start, end = age - gone, age + span - gone
-    late = np.where(start >= 0, np.where(end < age[-1], gone / span, 0.0), 1.0)
-    before, after = earlier.take(start, axis=-1, mode="clip"), later.take(end, -1, mode="clip")
-    people: Floats = before + late * (after - before)
-    return people

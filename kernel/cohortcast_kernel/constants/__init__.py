@@ -1,4 +1,4 @@
-"""Published coefficients. README.md in this folder gives their sources."""
+"""Published and fitted coefficients. README.md in this folder gives their sources."""
 
 import csv
 import functools
@@ -17,5 +17,9 @@ def _records(name: str) -> list[dict[str, str]]:
 
 def published(name: str, *columns: str, **where: str) -> Floats:
     """The rows of one table that match `where`, as (column, row)."""
-    chosen = [row for row in _records(name) if where.items() <= row.items()]
-    return np.array([[float(row[column]) for row in chosen] for column in columns])
+    return np.array([[float(cell) for cell in labels(name, its, **where)] for its in columns])
+
+
+def labels(name: str, column: str, **where: str) -> list[str]:
+    """One column's text, in the rows that match `where`."""
+    return [row[column] for row in _records(name) if where.items() <= row.items()]

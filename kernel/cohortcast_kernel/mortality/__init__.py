@@ -12,6 +12,7 @@ from cohortcast_kernel.mortality.matching import pattern_ladder, terms_from_patt
 from cohortcast_kernel.mortality.rates import EndlessLifeError, terms_from_mx, terms_from_qx
 from cohortcast_kernel.mortality.ratios import terms_from_survival
 from cohortcast_kernel.mortality.separation import INFANT_RULES
+from cohortcast_kernel.mortality.shocks import e0_with_factor
 from cohortcast_kernel.mortality.survival_terms import (
     EXTRA_ENTRIES,
     INFANT,
@@ -43,6 +44,7 @@ __all__ = [
     "U",
     "UnreachableError",
     "V",
+    "e0_with_factor",
     "family_ladder",
     "infant_mortality",
     "life_expectancy",

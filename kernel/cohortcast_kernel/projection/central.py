@@ -33,20 +33,22 @@ class Paths(NamedTuple):
     missing: Floats  # (unit, year): emigrants who were not there to leave
     born: Floats  # (unit, year, age); without detail, one row of scratch
     dying: Floats  # (unit, year, sex, age at the step's end); likewise
+    migrants: Floats  # (unit, sex, age): of the latest step's end; or one row of scratch
 
 
-def start_paths(base: Floats, years: int, detail: bool = False) -> Paths:
+def start_paths(base: Floats, years: int, detail: bool = False, migrants: bool = False) -> Paths:
     """Room for `years` populations, of which `base` (unit, sex, age) is the first."""
     units, _, ages = base.shape
     people = np.empty((units, years, 2, ages))
     people[:, 0] = base
     kept = (units, years) if detail else (1, 1)
     flows, missing = np.full((3, units, years), np.nan), np.zeros((units, years))
-    return Paths(people, flows, missing, np.zeros((*kept, ages)), np.zeros((*kept, 2, ages)))
+    born, dying = np.zeros((*kept, ages)), np.zeros((*kept, 2, ages))
+    return Paths(people, flows, missing, born, dying, np.zeros((units if migrants else 1, 2, ages)))
 
 
 def advance(method: Method, rates: Rates, paths: Paths, steps: range) -> None:
-    _advance(method, rates, paths, steps.start, steps.stop, np.zeros((2, 2, method.ages)))
+    _advance(method, rates, paths, steps.start, steps.stop, np.zeros((2, method.ages)))
 
 
 @kernel
@@ -65,7 +67,8 @@ def _advance_unit(
         year = year_of(rates, unit, step, None, 1.0, 1.0)
         opening, closing = paths.people[unit, step], paths.people[unit, step + 1]
         dying, born = of_step(paths.dying, unit, step), of_step(paths.born, unit, step)
-        events = Events(scratch[0], dying, born, scratch[1], True, paths.born.shape[1] > 1)
+        migrants = paths.migrants[min(unit, len(paths.migrants) - 1)]
+        events = Events(migrants, dying, born, scratch, True, paths.born.shape[1] > 1)
         _fetch_ahead(rates, paths, unit, step + 1)
         wanted = moved = 0.0
         if method.migrants != NO_MIGRANTS:

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import dataclasses
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from cohortcast_kernel.ages import SPLITS, regroup
+from cohortcast_kernel.ages import SPLITS, AgeBands, regroup
 from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.mortality import person_years
-from cohortcast_kernel.projection.central import advance, start_paths
 from cohortcast_proto.errors import InputError, listed, quoted
 from cohortcast_server.base.repair import STEPS, Census, repaired
-from cohortcast_server.components.assumptions import Assumptions
 from cohortcast_server.components.mortality import Mortality
-from cohortcast_server.domain.regional import Scope, Units, ages_of
+from cohortcast_server.domain.regional import Scope, Units, age_bands, ages_of, with_open_group
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.runtime.runners import checkpoint
 
 _UNITS_AT_ONCE = 512
+# A last row of held-out people that starts below this age is seldom meant to be open.
+_YOUNGEST_OPEN_GROUP = 60
 _LONGEST_MOVE_YEARS = {True: 10, False: 2}  # by whether a growth rate is given
 
 
@@ -37,7 +39,8 @@ class Base:
 
 
 def read_census(scope: Scope, grid: Grid) -> Census:
-    year = 0
+    """The units' people as they were counted: of the start, if the table has several years."""
+    grid, year = with_open_group(grid, scope.lexis), 0
     if grid.years is not None and len(grid.years) > 1:
         if scope.lexis.start not in grid.years:
             raise InputError(
@@ -58,20 +61,24 @@ def read_census(scope: Scope, grid: Grid) -> Census:
 def prepare_base(scope: Scope, census: Census, mortality: Mortality | None) -> Base:
     """`mortality` guides the extension of the open group. The move to the start comes later."""
     spread, settings = scope.geography.spread, scope.settings
-    people = _split(scope, repaired(census, scope), mortality)
+    mended = repaired(census, scope)
+    people = _split(scope, mended, mortality)
     if not people.any():
         scope.findings.warn("base.population has nobody in it.")
     before = None
     if any(step in settings for step in (*STEPS, "base.census_date")):
         counted = _split(scope, Census(np.nan_to_num(census.people), census.bounds), mortality)
         before = spread(np.where(np.isnan(census.people[..., :1]), np.nan, counted))
-    held = settings.grid("base.held_out")
-    return Base(spread(people), spread(_held_out(scope, held, people)) if held else None, before)
+    grid = settings.grid("base.held_out")
+    held_out = spread(_held_out(scope, grid, mended, people)) if grid else None
+    return Base(spread(people), held_out, before)
 
 
-def _split(scope: Scope, census: Census, mortality: Mortality | None) -> Floats:
+def _split(
+    scope: Scope, census: Census, mortality: Mortality | None, method: str | None = None
+) -> Floats:
     lexis, units = scope.lexis, scope.geography.units
-    method = scope.settings.choice("base.split", SPLITS)
+    method = method or scope.settings.choice("base.split", SPLITS)
     parts = []
     for first in range(0, len(units), _UNITS_AT_ONCE):
         checkpoint()
@@ -86,7 +93,7 @@ def _split(scope: Scope, census: Census, mortality: Mortality | None) -> Floats:
     return np.concatenate(parts)
 
 
-def _held_out(scope: Scope, grid: Grid, people: Floats) -> Floats:
+def _held_out(scope: Scope, grid: Grid, census: Census, people: Floats) -> Floats:
     """Regions and ages with no rows have nobody held out. Within a group they follow the base."""
     tree, units, lexis = scope.geography.tree, scope.geography.units, scope.lexis
     given = np.zeros((len(units), *grid.values.shape[2:]))
@@ -97,25 +104,40 @@ def _held_out(scope: Scope, grid: Grid, people: Floats) -> Floats:
     else:
         rows = tree.own_rows(grid, scope.findings)[units]
         given[rows >= 0] = grid.values[rows[rows >= 0], 0]
-    first = np.minimum(grid.bounds // lexis.step, len(lexis.ages) - 1)
-    first, in_grid = np.unique(first, return_index=True)
-    ages = np.arange(len(lexis.ages))
-    inside = (ages >= first[0]) & (lexis.ages < (grid.closed_at or np.inf))
-    there = np.add.reduceat(people * inside, first, axis=-1)
-    given = np.add.reduceat(given, in_grid, axis=-1)
-    if (excess := given > there * (1 + 1e-9)).any():
+    last = int(grid.bounds[-1])
+    if (
+        not grid.closed_at
+        and last < min(_YOUNGEST_OPEN_GROUP, lexis.open_age)
+        and given[..., -1].any()
+    ):
+        scope.findings.warn(
+            f"The last row of {grid.setting} is read as {last} and over, so its people are spread"
+            " over all older ages. If they are younger, end the table with a row of zeros."
+        )
+    bands = age_bands(grid, lexis)
+    given, weights, groups = bands.folded(given), people, None
+    if bands.cuts_groups:
+        # Students crowd a few ages of a five-year group, which only single ages can show.
+        single = dataclasses.replace(lexis, step=1)
+        weights = _split(dataclasses.replace(scope, lexis=single), census, None, SPLITS[0])
+        bands, groups = age_bands(grid, single), AgeBands(single.ages, lexis.ages)
+    held = bands.share_out(given, weights + 1e-100)
+    held = held if groups is None else groups.total(held)
+    if (excess := held > people * (1 + 1e-9)).any():
         unit, sex, group = np.unravel_index(excess.argmax(), excess.shape)
         raise InputError(
-            f"{grid.setting} has {given[unit, sex, group]:,.0f} people from age"
-            f" {lexis.ages[first[group]]} in {quoted(tree.codes[units[unit]])}, but the base has"
-            f" only {there[unit, sex, group]:,.0f}. The base must include those held out."
+            f"{grid.setting} has {held[unit, sex, group]:,.0f} people from age"
+            f" {lexis.ages[group]} in {quoted(tree.codes[units[unit]])}, but the base has"
+            f" only {people[unit, sex, group]:,.0f}. The base must include those held out."
         )
-    share = np.minimum(given / np.where(there > 0, there, 1.0), 1.0)
-    return np.asarray(share[..., np.searchsorted(first, ages, side="right") - 1] * inside * people)
+    return np.minimum(held, people)
 
 
-def moved_to_start(scope: Scope, base: Base, assumptions: Assumptions | None) -> Base:
-    """By a growth rate, or else part of the way along the first step of the projection."""
+def moved_to_start(scope: Scope, base: Base, step: Callable[[Base], Floats] | None) -> Base:
+    """By a growth rate, or else part of the way along the first step of the projection.
+
+    `step` gives the units' ageing people (unit, sex, age) after that step.
+    """
     settings, units, lexis = scope.settings, scope.geography.units, scope.lexis
     by_growth = "base.growth_rate" in settings
     if "base.census_date" not in settings:
@@ -126,16 +148,10 @@ def moved_to_start(scope: Scope, base: Base, assumptions: Assumptions | None) ->
     people = base.ageing[units]
     if by_growth:
         people = people * np.exp(years * scope.setting("base.growth_rate", 0).of(units))
-    elif assumptions is None:
+    elif step is None:
         raise InputError("With no rates, base.census_date needs base.growth_rate.")
     else:
-        for first in range(0, len(units), _UNITS_AT_ONCE):
-            checkpoint()
-            rows = slice(first, first + _UNITS_AT_ONCE)
-            paths = start_paths(people[rows], 2)
-            advance(assumptions.method(), assumptions.rates(Units(units[rows])), paths, range(1))
-            change = (paths.people[:, 1] - people[rows]) / lexis.step
-            people[rows] = np.maximum(people[rows] + years * change, 0.0)
+        people = np.maximum(people + years / lexis.step * (step(base) - people), 0.0)
     held = 0.0 if base.held_out is None else base.held_out
     return Base(scope.geography.spread(people) + held, base.held_out, base.before)
 

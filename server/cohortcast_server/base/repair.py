@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cohortcast_kernel.ages import regroup
-from cohortcast_kernel.ages.groups import AgeGroupsError, add_up, even_bounds
+from cohortcast_kernel.ages import SPLITS, AgeBands, regroup
+from cohortcast_kernel.ages.groups import AgeGroupsError, add_up, even_bounds, nests
 from cohortcast_kernel.ages.smoothing import DECADE_SMOOTHERS, smooth_decades
 from cohortcast_kernel.ages.stable import scaled_to, smooth_brass, stable_population
 from cohortcast_kernel.arrays import FEMALE, MALE, SEXES, Floats, Ints
 from cohortcast_kernel.mortality import UnreachableError, person_years, terms_from_family
 from cohortcast_proto.errors import InputError
 from cohortcast_server.components.fertility import DEFAULT_SEX_RATIO
-from cohortcast_server.domain.regional import Scope, ages_of, both_sexes
+from cohortcast_server.domain.regional import Regional, Scope, ages_of, both_sexes, with_open_group
 
 SMOOTHERS = ("brass", *DECADE_SMOOTHERS)
 STEPS = ("base.smooth", "base.derive_sex", "base.undercount")
@@ -42,20 +42,30 @@ def repaired(census: Census, scope: Scope) -> Census:
             " base.derive_sex."
         )
     if "base.undercount" in settings:
-        factors = scope.setting("base.undercount", 1)
-        census = _on_common_ages(census, factors.grid.bounds)
-        group = np.searchsorted(factors.grid.bounds, census.bounds, side="right") - 1
-        factor = np.where(group < 0, 1.0, factors.of(scope.needed)[..., group])
-        census = Census(census.people * factor, census.bounds)
+        census = _with_undercount(census, scope)
     return census
 
 
-def _on_common_ages(census: Census, bounds: Ints) -> Census:
-    """Split to single ages only if one of `bounds` falls inside a closed group."""
-    open_age = int(census.bounds[-1])
-    if np.isin(bounds[bounds < open_age], census.bounds).all():
+def _with_undercount(census: Census, scope: Scope) -> Census:
+    """Ages outside the table keep a factor of 1."""
+    factors, open_age = scope.setting("base.undercount", 1), int(census.bounds[-1])
+    grid, ages = factors.grid, scope.lexis.ages
+    limits = np.append(grid.bounds, grid.closed_at or 0)
+    if len(grid.bounds[grid.bounds > open_age]):
+        scope.findings.warn(
+            f"{grid.setting} has ages inside the base's open group; all in that group get the"
+            f" factor of age {open_age}."
+        )
+    if grid.bounds[0] > open_age:
         return census
-    return Census(regroup(census.people, census.bounds, 1, open_age), even_bounds(1, open_age))
+    if not nests(census.bounds, limits[limits < open_age]):
+        is_split = not nests(census.bounds, ages[ages <= open_age])
+        method = scope.settings.choice("base.split", SPLITS) if is_split else SPLITS[0]
+        with ages_of("base.population"):
+            singles = regroup(census.people, census.bounds, 1, open_age, method)
+        census = Census(singles, even_bounds(1, open_age))
+    bands = AgeBands(census.bounds, grid.bounds, grid.closed_at)
+    return Census(census.people * bands.spread(factors.of(scope.needed), 1.0), census.bounds)
 
 
 def _in_fives(census: Census, open_age: int | None = None) -> Census:
@@ -91,6 +101,7 @@ def _standard(scope: Scope, bounds: Ints) -> Floats:
         stable = stable_population(_model_years(scope, family, "base.brass.e0"), growth)
         return add_up(stable, even_bounds(1, _LAST_MODEL_AGE), bounds)
     table = scope.required("base.brass.standard", "Give a table by age, or a model family.")
+    table = Regional(with_open_group(table.grid, scope.lexis), table.rows)
     values = table.of(scope.needed)
     values = np.where(np.isnan(values), values[:, ::-1], values)
     with ages_of(table.grid.setting):
@@ -130,12 +141,18 @@ def _with_derived_sex(census: Census, scope: Scope) -> Census:
         table = scope.required("base.derive_sex.sex_ratios", "Give a table, or a model family.")
         if table.grid.bounds[0]:
             raise InputError(f"{table.grid.setting} must start at age 0.")
-        group = np.searchsorted(table.grid.bounds, census.bounds, side="right") - 1
-        ratios = table.of(scope.needed)[:, 0, group]
+        bands = AgeBands(census.bounds, table.grid.bounds, table.grid.closed_at)
+        ratios = bands.spread(table.of(scope.needed)[:, 0], outside=np.nan)
     people = census.people.copy()
     if np.isnan(people[:, 1 - made]).any():
         raise InputError(f'base.derive_sex needs rows for sex="{SEXES[1 - made]}" in the base.')
     derived = people[:, FEMALE] * ratios if made == MALE else people[:, MALE] / ratios
+    derived = np.where(np.isnan(derived), people[:, made], derived)
+    if np.isnan(derived).any():
+        raise InputError(
+            "base.derive_sex.sex_ratios must reach the open age, as the base has no"
+            f' "{SEXES[made]}" rows to keep at older ages.'
+        )
     totals = people[:, made].sum(axis=-1)
     if given := settings.grid("base.derive_sex.total"):
         totals = scope.geography.counts(given, scope.findings)[:, 0, 0, 0]

@@ -9,11 +9,15 @@ import numpy as np
 
 from cohortcast_kernel import history as models
 from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_kernel.forecasts import error_variance
 from cohortcast_proto.errors import InputError
+from cohortcast_server.components.forecasts import with_forecasts
+from cohortcast_server.components.observed import known_at_launch
 from cohortcast_server.domain.lexis import LexisGrid
-from cohortcast_server.domain.regional import both_sexes
+from cohortcast_server.domain.regional import Scope, both_sexes
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
+from cohortcast_server.runtime.findings import Findings
 from cohortcast_server.runtime.limits import Limits
 
 FITS = {"fertility": ("ar1",), "mortality": ("lee-carter",), "migration": ("spread", "ar1")}
@@ -33,8 +37,18 @@ class Fit(NamedTuple):
     central: Floats | None  # (row, year, sex, age)
 
 
+def with_histories(scope: Scope, limits: Limits) -> Settings:
+    """The settings, with the paths and errors that histories imply, as if they were typed."""
+    return _with_fits(dataclasses.replace(scope, settings=with_forecasts(scope)), limits)
+
+
 def with_fits(settings: Settings, lexis: LexisGrid, limits: Limits) -> Settings:
-    """The settings, with what the histories imply under any names that the user left unset."""
+    return _with_fits(Scope(settings, lexis, None, Findings(), None), limits)  # type: ignore[arg-type]
+
+
+def _with_fits(scope: Scope, limits: Limits) -> Settings:
+    """What is fitted goes under any names that the user left unset."""
+    settings, lexis = scope.settings, scope.lexis
     implied: dict[str, Grid] = {}
     if "uncertainty.growth.history" in settings or "uncertainty.growth.fit" in settings:
         raise InputError("uncertainty.growth takes no history. Give its sigma instead.")
@@ -45,17 +59,34 @@ def with_fits(settings: Settings, lexis: LexisGrid, limits: Limits) -> Settings:
             if f"{section}.fit" in settings:
                 raise InputError(f"{section}.fit needs {section}.history, a table by year.")
             continue
-        years = np.arange(lexis.start, lexis.end + lexis.step)
+        past, years = known_at_launch(past, scope), np.arange(lexis.start, lexis.end + lexis.step)
         limits.require("memory_bytes", 3 * len(years) * past.values[:, 0].nbytes)
         fit = _fit(component, settings.choice(f"{section}.fit", fits), past, years)
         bare = dataclasses.replace(past, years=None, year_widths=None)
+        stated = [f"{component}.{name}" for name in _STATED[component]]
+        if fit.central is not None and not any(name in settings for name in stated):
+            fit = _through_the_observed(fit, past, years, scope)
+            assert fit.central is not None
+            implied[stated[0]] = dataclasses.replace(bare, values=fit.central, years=years)
         for name, values in fit.parameters.items():
             shaped = values[:, None] if values.ndim > 1 else values[:, None, None, None]
             implied[f"{section}.{name}"] = dataclasses.replace(bare, values=shaped)
-        stated = [f"{component}.{name}" for name in _STATED[component]]
-        if fit.central is not None and not any(name in settings for name in stated):
-            implied[stated[0]] = dataclasses.replace(bare, values=fit.central, years=years)
     return Settings(implied | dict(settings.given)) if implied else settings
+
+
+def _through_the_observed(fit: Fit, past: Grid, years: Ints, scope: Scope) -> Fit:
+    """Where a history runs past the start, its years keep their values and have no error."""
+    assert past.years is not None
+    assert fit.central is not None
+    if (last := int(past.years[-1])) <= years[0]:
+        return fit
+    scope.findings.warn(
+        f"{past.setting} runs to {last}, past start. Its years keep their values and have no error."
+        f" To test the fit against them, keep only the years up to {years[0]}."
+    )
+    central = np.where((years < last)[:, None, None], past.at(years), fit.central)
+    known = np.full(len(central), last + 1.0 - years[0])
+    return Fit(fit.parameters | {"known": known, "lead": -known}, central)
 
 
 def _fit(component: str, model: str, past: Grid, years: Ints) -> Fit:
@@ -88,6 +119,4 @@ def _fit(component: str, model: str, past: Grid, years: Ints) -> Fit:
 
 def _process(sigma: Floats, phi: Floats, lead: Floats) -> dict[str, Floats]:
     """Errors have already grown in the `lead` years from the history's end to the start."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        years = np.where(phi < 1, (1 - phi ** (2 * lead)) / (1 - phi**2), lead)
-    return {"sigma": sigma, "phi": phi, "initial": sigma * np.sqrt(years)}
+    return {"sigma": sigma, "phi": phi, "initial": np.sqrt(error_variance(0.0, sigma, phi, lead))}

@@ -146,7 +146,8 @@ def read_migration(scope: Scope, given: Grid | None, people: Floats) -> Migratio
         return Migration(lexis, timing)
     per_person = given is settings.grid("migration.rate")
     has_pattern = "migration.pattern" in settings
-    spread = given.ages is None and (has_pattern or not per_person)
+    is_total = has_pattern or not per_person or "migration.forecast" in settings
+    spread = given.ages is None and is_total
     if (
         has_pattern
         and not spread

@@ -160,7 +160,9 @@ def _remark_on_e0(e0: Grid, pattern: object, scope: Scope) -> None:
     if not e0.by_sex:
         scope.findings.note(f"{e0.setting} has no sex, so women and men get the same.")
         return
-    gap = e0.values[:, :, FEMALE, 0] - e0.values[:, :, MALE, 0]
+    # A history may hold a war, in which the gap was truly odd.
+    values = e0.at(scope.lexis.years) if "mortality.history" in scope.settings else e0.values
+    gap = values[:, :, FEMALE, 0] - values[:, :, MALE, 0]
     if gap.min() < _USUAL_SEX_GAP[0] or gap.max() > _USUAL_SEX_GAP[1]:
         longer, other = ("men", "women") if gap.min() < _USUAL_SEX_GAP[0] else ("women", "men")
         years = -gap.min() if longer == "men" else gap.max()

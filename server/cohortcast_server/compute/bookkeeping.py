@@ -83,6 +83,8 @@ def central_ledgers(
     for name, cells in counted.items():
         if name in needs.totals and name not in counts:
             counts[name] = cells.sum(axis=(2, 3))
+        if name in needs.by_sex:
+            counts[of_each_sex(name)] = cells.sum(axis=3)
         if name in needs.cells:
             counts[by_cell(name)] = grouped(cells, plan.output.bounds // plan.lexis.step)
     accounts = Accounts(keeping.layout, counts)

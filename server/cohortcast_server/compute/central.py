@@ -11,12 +11,12 @@ import numpy as np
 from cohortcast_kernel.arrays import FEMALE, Floats, Floats32, Ints
 from cohortcast_kernel.mortality import U, V
 from cohortcast_kernel.projection.central import Paths, advance, start_paths
-from cohortcast_kernel.projection.terms import DEATHS, NET_MIGRATION, Rates
+from cohortcast_kernel.projection.terms import DEATHS, NET_MIGRATION, UN_2019, UN_2024, Rates
 from cohortcast_proto.results import FLOWS
 from cohortcast_server.components.assumptions import Assumptions
 from cohortcast_server.compute.coupling import Coupling, projected_regions
 from cohortcast_server.domain.regional import Units
-from cohortcast_server.hiv.aids import Aids
+from cohortcast_server.hiv.epidemic import Aids
 from cohortcast_server.measures.accounts import RequiredCounts
 from cohortcast_server.plan.plan import Plan
 from cohortcast_server.plan.scenario import Scenario
@@ -36,7 +36,7 @@ class Trajectory:
     aids_survival: Floats | None = None  # factors on each step's closing cells
     control: Floats32 | None = None  # likewise
     ageing: Floats | None = None  # totals without those held out, if there are draws
-    overshoot: Floats | None = None  # prevalence above that asked for
+    warnings: dict[str, Floats] = field(default_factory=dict)  # above zero where they apply
 
     def part(self, rows: slice | Ints) -> Trajectory:
         """Rows that follow each other are not copied."""
@@ -111,7 +111,7 @@ def _by_cohort(
 ) -> Trajectory:
     lexis, method = plan.lexis, assumptions.method()
     detail = bool({"births", "deaths"} & needs.cells)
-    paths = start_paths(plan.base.ageing[units.regions], len(lexis.years), detail)
+    paths = start_paths(plan.base.ageing[units.regions], len(lexis.years), detail, bool(run.hiv))
     adjustment = 0 * paths.missing
     adjustment[:, -1] = np.nan
     path = Trajectory(
@@ -144,11 +144,9 @@ def _year_by_year(
 ) -> Trajectory:
     assert isinstance(run.source, Assumptions)
     method, count = run.source.method(), len(plan.geography.units)
-    aids = (
-        Aids(run.hiv, units.regions, paths.people, needs, plan.uncertainty is not None)
-        if run.hiv
-        else None
-    )
+    has_draws = plan.uncertainty is not None
+    aids = run.hiv and Aids(run.hiv, units.regions, paths.people[:, 0], needs, has_draws)
+    ends_with_migrants = method.convention in (UN_2024, UN_2019)
     coupling = Coupling(plan, run) if run.draws_are_coupled else None
     control = np.ones(paths.people.shape, np.float32) if run.control and plan.uncertainty else None
     fitted = run.source.migration.multipliers
@@ -161,8 +159,9 @@ def _year_by_year(
             closing *= multipliers[:, min(step, multipliers.shape[1] - 1)]
             paths.flows[NET_MIGRATION, :, step] += (closing - paths.people[:, step + 1]).sum((1, 2))
         if aids:
+            late = paths.migrants if ends_with_migrants else None
             paths.flows[DEATHS, :, step] += aids.step(
-                step, closing, rates.asfr, path.flows["births"]
+                step, closing, path.flows["births"][:, step], rates.asfr, rates.survival_terms, late
             )
         if coupling and run.moves:
             gains, missing = coupling.move(closing[..., None], step)
@@ -179,11 +178,11 @@ def _year_by_year(
                 np.divide(closing, free, out=control[:, step], where=free > 1e-9)
         paths.people[:, step + 1] = closing
         if aids:
-            aids.count_stocks(step + 1, closing)
+            aids.record(step + 1, closing)
     path = dataclasses.replace(path, control=control)
     if aids:
         return dataclasses.replace(
-            path, counted=aids.counted, aids_survival=aids.survival, overshoot=aids.overshoot
+            path, counted=aids.counted, aids_survival=aids.survival, warnings=aids.warnings
         )
     return path
 

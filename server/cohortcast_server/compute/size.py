@@ -45,6 +45,9 @@ def size_of(scenarios: list[ScenarioBatch]) -> pb.JobSize:
             is_baseline = plan.uncertainty and scenario.name == plan.uncertainty.baseline
             if not (name == "differences" and is_baseline):
                 rows[name] += count * len(plan.geography.tree) * len(scenario.members)
+        for fitted in scenario.run.fitted:
+            if fitted.table in plan.output.tables:
+                rows[fitted.table] += fitted.rows * len(scenario.members)
     count = sum(len(scenario.members) for scenario in scenarios)
     years, draws = (
         plan.lexis.end - plan.lexis.start,

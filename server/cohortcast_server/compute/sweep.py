@@ -26,8 +26,6 @@ Event = pb.Progress | str | Batch
 _WARNINGS = {
     "missing": "{amount:,.1f} emigrants were not there to leave, from {year} on, in {regions}. They"
     " are left out of net_migration.",
-    "overshoot": "hiv.prevalence falls faster than deaths allow, from {year} on, in {regions}. It"
-    " stays above the input there, with no new infections.",
 }
 
 
@@ -45,6 +43,15 @@ def sweep(scenarios: list[ScenarioBatch], runner: Runner) -> Iterator[Event]:
             progress = pb.Progress(done=progress.done + outcome.units, total=progress.total)
             yield progress
         yield from _at_the_end(scenario, waiting)
+        yield from _fitted_rows(scenario)
+
+
+def _fitted_rows(scenario: ScenarioBatch) -> Iterator[Batch]:
+    for fitted in scenario.run.fitted:
+        for member in scenario.members if fitted.table in scenario.plan.output.tables else ():
+            checkpoint()
+            one = ScenarioBatch(scenario.plan, scenario.run, range(member, member + 1))
+            yield from fitted.batches(one.places)
 
 
 def _outcomes(scenario: ScenarioBatch, runner: Runner) -> Iterator[BlockResult]:
@@ -138,4 +145,4 @@ def _at_the_end(scenario: ScenarioBatch, waiting: BlockResult) -> Iterator[Event
             "regions": tree.listed(dict.fromkeys(regions)),
             "year": plan.lexis.years[min(years)],
         }
-        yield f"{where}, " + _WARNINGS[name].format(amount=sum(amounts), **facts)
+        yield f"{where}, " + _WARNINGS.get(name, name).format(amount=sum(amounts), **facts)

@@ -98,7 +98,7 @@ def _note_oddities(outcome: BlockResult, regions: Ints, path: Trajectory) -> Non
     """For each region with one: its number, the first year and the amount."""
     for name, amounts, least in (
         ("missing", path.missing, _WHOLE_PERSON),
-        ("overshoot", path.overshoot, 0),
+        *((text, amounts, 0) for text, amounts in path.warnings.items()),
     ):
         if amounts is not None and (odd := amounts > least).any():
             outcome.oddities.setdefault(name, []).extend(

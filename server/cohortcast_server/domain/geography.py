@@ -12,6 +12,7 @@ from cohortcast_proto.errors import InputError, listed, quoted
 from cohortcast_server.domain.tree import ONLY_REGION, Tree, flat_tree, read_tree, tree_of
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
+from cohortcast_server.inputs.spellings import likeness
 from cohortcast_server.runtime.caching import cached
 from cohortcast_server.runtime.findings import Findings
 
@@ -54,6 +55,7 @@ class Geography:
             raise InputError(
                 f"{grid.setting} has regions that the base does not: {listed(strangers)}. Both"
                 " must cover the same regions; merge those whose borders changed."
+                + likeness(strangers, sorted({*self.tree.codes} - {*grid.regions}))
             )
         rows = self.tree.own_rows(grid, findings)
         if len(lacking := self.units[rows[self.units] < 0]):
@@ -97,7 +99,8 @@ def read_geography(settings: Settings, table: pa.Table | None, people: Grid) -> 
     elif strangers := [code for code in people.regions if code not in tree.number]:
         raise InputError(
             f"{people.setting} has regions that are not in regions.tree: {listed(strangers)}. Add"
-            " them to it. Codes must match exactly, leading zeros too."
+            " them to it, or mend the spelling."
+            + likeness(strangers, sorted({*tree.codes} - {*people.regions}))
         )
     else:
         counted = np.sort([tree.number[code] for code in people.regions])

@@ -25,12 +25,20 @@ _PAST_RATES = "uncertainty.mortality.history"
 
 @dataclass(frozen=True)
 class LexisGrid:
+    """`end` is the last year computed: one step past the user's, if its flows are wanted."""
+
     start: int
     end: int
     step: int
     open_age: int
     convention: str
     reference_day: str
+    extra_steps: int = 0
+
+    @property
+    def reported(self) -> int:
+        """How many of the years the user asked for."""
+        return len(self.span) - self.extra_steps
 
     @property
     def span(self) -> range:
@@ -79,13 +87,15 @@ def read_lexis_grid(
     limits.require("years", end - start)
     if odd := (end - start) % step:
         findings.fault(f"With step = {step}, end must be {end - odd} or {end - odd + step}.")
+    extra_steps = int(settings.value("output.last_year_flows", False))
     lexis = LexisGrid(
         start,
-        end,
+        end + extra_steps * step,
         step,
         settings.value("open_age", _usual_open_age(settings, people, step) // step * step),
         settings.choice("convention", CONVENTIONS),
         settings.value("reference_day", MID_YEAR),
+        extra_steps,
     )
     _check(lexis, "open_age" in settings or people.ages is not None, findings)
     findings.stop_if_faulty()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -36,6 +37,13 @@ class Units(NamedTuple):
         return Units(
             self.regions[rows], self.shifts if len(self.shifts) == 1 else self.shifts[rows]
         )
+
+
+class Residents(NamedTuple):
+    """The people (region, sex, age) of the lowest regions at the start, and those held out."""
+
+    people: Floats
+    held_out: Floats | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +127,17 @@ def both_sexes(values: Floats) -> Floats:
 def rates_by_age(
     values: Floats, grid: Grid, lexis: LexisGrid, past: int | None = None, single: bool = False
 ) -> Floats:
-    """Rates (..., group of `grid`) on the projection's ages: zero below them and from `past` on."""
-    ages = lexis.single_ages
-    group = np.searchsorted(grid.bounds, ages, side="right") - 1
-    inside = (group >= 0) & (ages < (past or grid.closed_at or np.inf))
-    padded = np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)
-    return averaged(padded.take(np.where(inside, group, -1), axis=-1), 1 if single else lexis.step)
+    """Rates (..., group of `grid`) on the projection's ages: zero below them and from `past` on.
+
+    With `single` they are on `lexis.single_ages`.
+    """
+    if grid.bounds[0] > lexis.open_age:
+        values = np.zeros_like(values)
+    bands = _bands(1, lexis.open_age, tuple(grid.bounds.tolist()), past or grid.closed_at)
+    singles = bands.spread(values)
+    if lexis.step == 1:
+        return singles
+    return averaged(singles.take(lexis.single_ages, axis=-1), 1 if single else lexis.step)
 
 
 def averaged(singles: Floats, step: int) -> Floats:
@@ -134,7 +147,36 @@ def averaged(singles: Floats, step: int) -> Floats:
 
 def age_bands(grid: Grid, lexis: LexisGrid) -> AgeBands:
     """A table's age groups, open or closed, laid over the projection's."""
-    return AgeBands(lexis.ages, grid.bounds, grid.closed_at)
+    return _bands(lexis.step, lexis.open_age, tuple(grid.bounds.tolist()), grid.closed_at)
+
+
+@functools.lru_cache(maxsize=256)
+def _bands(step: int, open_age: int, lower: tuple[int, ...], stop: int | None) -> AgeBands:
+    return AgeBands(np.arange(0, open_age + 1, step), lower, stop)
+
+
+def counts_in_bands(grid: Grid, lexis: LexisGrid) -> tuple[Grid, AgeBands]:
+    """A table of people with its rows inside one of the projection's groups added up."""
+    lower = grid.bounds
+    first = np.minimum(lower, lexis.open_age) // lexis.step
+    last = np.minimum(np.append(lower[1:], grid.closed_at or np.inf) - 1, lexis.open_age)
+    shares_a_group = np.append(False, first[:-1] == last[1:] // lexis.step)
+    if len(kept := lower[~shares_a_group & (lower <= max(lexis.open_age, lower[0]))]) < len(lower):
+        values = AgeBands(lower, kept).total(grid.values)
+        grid = dataclasses.replace(grid, values=values, ages=kept)
+    return grid, age_bands(grid, lexis)
+
+
+def with_open_group(grid: Grid, lexis: LexisGrid) -> Grid:
+    """A table of people of all ages. If it closes by `open_age`, it has nobody older."""
+    if grid.bounds[0]:
+        raise InputError(f"{grid.setting} has no rows for ages 0-{grid.bounds[0] - 1}. Add them.")
+    if grid.closed_at is None or grid.closed_at > lexis.open_age:
+        return grid
+    # A sex that was not given is NaN, and stays so.
+    values = np.concatenate([grid.values, 0 * grid.values[..., :1]], axis=-1)
+    ages = np.append(grid.bounds, grid.closed_at)
+    return dataclasses.replace(grid, values=values, ages=ages, closed_at=None)
 
 
 def shared_groups(grid: Grid, lexis: LexisGrid) -> tuple[Ints, Ints]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -10,10 +11,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from cohortcast_kernel.arrays import Floats, Ints
-from cohortcast_proto.errors import InputError, listed, quoted
+from cohortcast_proto.errors import InputError, LimitError, listed, quoted
 from cohortcast_server.inputs import columns
 from cohortcast_server.inputs.grid import Grid
-from cohortcast_server.inputs.tables import require_rows_and_names
+from cohortcast_server.inputs.spellings import first_slip, likeness
 from cohortcast_server.runtime.caching import cached
 from cohortcast_server.runtime.findings import Findings
 
@@ -31,6 +32,7 @@ class Tree:
     names: tuple[str, ...]  # "" where none is given
     parent: Ints
     level: Ints
+    unlisted: tuple[str, ...] = ()  # parents that had no row of their own, and so are at the top
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -93,15 +95,31 @@ class Tree:
         if grid.regions == self.codes:
             return np.arange(len(self))
         numbers = np.array([self.number.get(code, -1) for code in grid.regions])
-        if (numbers < 0).any():
-            strangers = listed(code for code in grid.regions if code not in self.number)
-            findings.warn(
-                f"{grid.setting} has rows for regions that are not in the projection, and they"
-                f" are not used: {strangers}."
-            )
         rows = np.full(len(self), -1)
         rows[numbers[numbers >= 0]] = np.flatnonzero(numbers >= 0)
+        if (numbers < 0).any():
+            self._remark_on_strangers(
+                grid, [grid.regions[at] for at in np.flatnonzero(numbers < 0)], rows, findings
+            )
         return rows
+
+    def _remark_on_strangers(
+        self, grid: Grid, strangers: list[str], rows: Ints, findings: Findings
+    ) -> None:
+        """A misspelt region would take its ancestor's rows in place of its own."""
+        lacking = [self.codes[region] for region in np.flatnonzero(rows < 0)]
+        if len(strangers) <= len(lacking) and (slip := first_slip(strangers, lacking)):
+            raise InputError(
+                f"{grid.setting} has rows for {quoted(slip[0])}, which is no region, and none for"
+                f" {quoted(slip[1])}. Mend the spelling, or remove those rows."
+            )
+        heirs = self.leaves[(rows[self.leaves] < 0) & (self.inherited(rows)[self.leaves] >= 0)]
+        findings.warn(
+            f"{grid.setting} has rows for regions that are not in the projection, and they are not"
+            f" used: {listed(strangers)}."
+            + (f" It has only an ancestor's for {self.listed(heirs)}." if len(heirs) else "")
+            + likeness(strangers, self.codes)
+        )
 
     def rows(self, grid: Grid, needed: Ints, findings: Findings) -> Ints:
         """Each region's row of the grid: its own, or else its nearest ancestor's.
@@ -115,7 +133,11 @@ class Tree:
             raise InputError(
                 f"{grid.setting} has no rows for {self.listed(lacking)}; it has"
                 f" {listed(grid.regions)}. Add rows for each region or for an ancestor, or leave"
-                " out the region column. Codes must match exactly, leading zeros too."
+                " out the region column."
+                + likeness(
+                    [code for code in grid.regions if code not in self.number],
+                    [self.codes[region] for region in lacking],
+                )
             )
         return rows
 
@@ -128,7 +150,6 @@ def flat_tree(codes: Sequence[str]) -> Tree:
 
 def read_tree(table: pa.Table) -> Tree:
     """A parent that has no row of its own is taken to be at the top."""
-    require_rows_and_names(_SETTING, table)
     if not {"region", "parent"} <= set(table.column_names):
         raise InputError(
             f'{_SETTING} needs the columns "region" and "parent"; it has'
@@ -142,8 +163,40 @@ def read_tree(table: pa.Table) -> Tree:
     if len(keys[0].labels) < len(regions):
         twice = keys[0].labels[int(np.bincount(keys[0].codes).argmax())]
         raise InputError(f"{_SETTING} has more than one row for {quoted(twice)}. Keep one.")
-    parent_of = dict.fromkeys(filter(None, parents), "") | dict(zip(regions, parents, strict=True))
-    return tree_of(parent_of, dict(zip(regions, names[0], strict=True)) if names else {})
+    parent_of = dict(zip(regions, parents, strict=True))
+    unlisted = tuple(code for code in keys[1].labels if code and code not in parent_of)
+    name_of = dict(zip(regions, names[0], strict=True)) if names else {}
+    tree = tree_of(parent_of | dict.fromkeys(unlisted, ""), name_of)
+    return dataclasses.replace(tree, unlisted=unlisted)
+
+
+def remark_on_second_tree(tree: Tree, findings: Findings) -> None:
+    """A misspelt parent has no row of its own, and so takes its regions out of the sums."""
+    tops = np.flatnonzero(tree.level == 0)
+    if len(tops) < 2 or not tree.unlisted:
+        return
+    advice = "Mend the spelling or, if it is at the top, give it a row with an empty parent."
+    depths = {int(top): int(tree.level[tree.below(top)].max(initial=0)) for top in tops}
+    unlisted = sorted(tree.unlisted, key=lambda code: len(tree.below(tree.number[code])))
+    if len(unlisted) == len(tops):
+        deepest = max(depths.values())
+        odd = [code for code in unlisted if depths[tree.number[code]] < deepest]
+    else:
+        odd = unlisted
+    parents = [tree.codes[region] for region in np.flatnonzero(tree.children)]
+    if slip := first_slip(odd, parents):
+        raise InputError(
+            f"{_SETTING} has the parent {quoted(slip[0])}, which has no row, beside"
+            f" {quoted(slip[1])}. {advice}"
+        )
+    if slip := first_slip(unlisted, parents):
+        findings.warn(f"{_SETTING} has both {quoted(slip[0])} and {quoted(slip[1])}. {advice}")
+    elif odd:
+        others = tree.listed(top for top in tops if tree.codes[top] != odd[0])
+        findings.warn(
+            f"{_SETTING} has no row for the parent {listed(odd)}, whose regions are therefore not"
+            f" counted in {others}. {advice}{likeness(odd, parents)}"
+        )
 
 
 def tree_of(parent_of: dict[str, str], name_of: dict[str, str]) -> Tree:
@@ -155,7 +208,9 @@ def tree_of(parent_of: dict[str, str], name_of: dict[str, str]) -> Tree:
     def visit(parent: str, level: int) -> None:
         for code in children.get(parent, ()):
             if level >= DEEPEST:
-                raise InputError(f"{_SETTING} has more than {DEEPEST} levels, at {quoted(code)}.")
+                raise LimitError(
+                    f"{_SETTING} is past the limit of {DEEPEST} levels at {quoted(code)}."
+                )
             visit(code, level + 1)
             level_of[code] = level
 

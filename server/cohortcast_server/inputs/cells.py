@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, listed, quoted
+from cohortcast_proto.settings import Rule
 from cohortcast_server.inputs import columns
 from cohortcast_server.inputs.columns import Key
 from cohortcast_server.inputs.grid import place
+from cohortcast_server.inputs.spellings import first_slip
 
 # Origin and destination share one axis, which has only the pairs that occur.
 PAIR = "pair"
@@ -33,11 +36,14 @@ class Cells(NamedTuple):
     def place(self, index: tuple[Any, ...]) -> str:
         return _place(self.labels, index)
 
+    def absent_years(self) -> NDArray[np.bool_]:
+        """Whether each cell's region has no value at all in its year."""
+        within = tuple(axis for axis, key in enumerate(self.labels) if key in ("sex", "age"))
+        return np.asarray(np.isnan(self.values).all(axis=within, keepdims=True))
 
-def arrange(
-    setting: str, table: pa.Table, keys: list[str], values: Floats, gaps: bool = False
-) -> Cells:
-    """Raises InputError for a cell that is given twice or, unless it may have `gaps`, not at all."""
+
+def arrange(setting: str, table: pa.Table, keys: list[str], values: Floats, rule: Rule) -> Cells:
+    """Raises InputError for a cell that is given twice, or that is needed and not given."""
     if len(table) >= _FEWEST_ROWS_IN_ORDER and (cells := _in_order(setting, table, keys, values)):
         return cells
     found = {name: columns.key(setting, name, table[name]) for name in keys}
@@ -46,7 +52,8 @@ def arrange(
     labels = {name: key.labels for name, key in found.items()}
     shape = tuple(len(names) for names in labels.values())
     size = math.prod(shape)
-    if size == len(values) or (gaps and size <= _MOST_CELLS_WITH_GAPS):
+    may_lack = (rule.gaps or rule.absent_years) and size <= _MOST_CELLS_WITH_GAPS + 4 * len(values)
+    if size == len(values) or may_lack:
         cell = np.zeros(len(values), np.int64)
         for key in found.values():
             cell *= len(key.labels)
@@ -54,8 +61,14 @@ def arrange(
         seen, out = np.zeros(size, bool), np.full(size, np.nan)
         seen[cell], out[cell] = True, values
         if np.count_nonzero(seen) == len(values):
-            return Cells(labels, out.reshape(shape))
-    raise InputError(*_misfits(setting, found, table))
+            cells = Cells(labels, out.reshape(shape))
+            if size > len(values) and not rule.gaps:
+                holes = ~seen.reshape(shape) & ~cells.absent_years()
+                if holes.any():
+                    first = np.unravel_index(holes.argmax(), shape)
+                    raise InputError(_hole(setting, cells.place(first), int(holes.sum()), rule))
+            return cells
+    raise InputError(*_misfits(setting, found, table, rule))
 
 
 def _pairs(origin: Key, destination: Key) -> Key:
@@ -65,7 +78,7 @@ def _pairs(origin: Key, destination: Key) -> Key:
     return Key(labels, codes)
 
 
-def _misfits(setting: str, found: Mapping[str, Key], table: pa.Table) -> list[str]:
+def _misfits(setting: str, found: Mapping[str, Key], table: pa.Table, rule: Rule) -> list[str]:
     """Faults that name the first repeated cell and the first missing one."""
     if not found:
         keys = listed([*columns.TEXT_KEYS[:2], "year", "sex", "age"])
@@ -84,14 +97,30 @@ def _misfits(setting: str, found: Mapping[str, Key], table: pa.Table) -> list[st
             f" ({repeats:,} too many in all); keep one row for each cell.{hint}"
         )
     distinct = codes[is_new]
-    if holes := math.prod(shape) - len(distinct):
+    holes = math.prod(shape) - len(distinct)
+    if holes and not (repeats and (rule.gaps or rule.absent_years)):
         expected = _first_cells(shape, len(distinct) + 1)
         first = np.append((distinct != expected[:-1]).any(axis=1), True).argmax()
-        faults.append(
-            f"{setting} has no row{_place(labels, tuple(expected[first]))} ({holes:,} missing in"
-            " all). Every combination of its keys needs a row; add it, with 0 if that is meant."
-        )
+        faults.append(_hole(setting, _place(labels, tuple(expected[first])), holes, rule))
+    if holes and "region" in found and (slip := _rare_spelling(found["region"])):
+        return [
+            f"{setting} has rows for both {quoted(slip[0])} and {quoted(slip[1])}, and neither has"
+            " all its rows. If they are one region, spell them alike; if not, add the rows."
+        ]
     return faults
+
+
+def _hole(setting: str, where: str, count: int, rule: Rule) -> str:
+    return (
+        f"{setting} has no row{where} ({count:,} missing in all). Every combination of its keys"
+        f" needs a row; add it{rule.zero_advice}."
+    )
+
+
+def _rare_spelling(regions: Key) -> tuple[str, str] | None:
+    rows = np.bincount(regions.codes)
+    short = [regions.labels[at] for at in np.flatnonzero(rows < rows.max())]
+    return first_slip(short, short if len(short) > 1 else regions.labels)
 
 
 def _first_cells(shape: list[int], count: int) -> Ints:

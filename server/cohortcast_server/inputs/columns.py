@@ -93,9 +93,16 @@ def key(setting: str, name: str, column: pa.ChunkedArray) -> Key:
 
 def _whole_key(setting: str, name: str, column: pa.ChunkedArray) -> Key:
     rule = f"a whole number from 0 to {WHOLE_KEYS[name]}"
-    if not is_number(column.type):
-        raise InputError(f"The {name} column of {setting} is not numeric; each must be {rule}.")
-    values = numbers(column)
+    if is_number(column.type):
+        values = numbers(column)
+    else:  # R's factors hold numbers as text.
+        words, codes = texts(setting, name, column)
+        if strange := [word for word in words if not (word.isascii() and word.isdigit())]:
+            raise InputError(
+                f"The {name} column of {setting} is not numeric: it holds {quoted(strange[0])}."
+                f" Each must be {rule}."
+            )
+        values = np.array(words, float)[codes]
     lowest, is_whole = (
         values.min(),
         pa.types.is_integer(column.type) or (values == np.floor(values)).all(),

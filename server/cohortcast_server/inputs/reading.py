@@ -12,8 +12,9 @@ from google.protobuf.message import Message
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 from cohortcast_proto.settings import RULES, TEXT_TABLES
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server.inputs import tables
+from cohortcast_server.inputs import spellings, tables
 from cohortcast_server.inputs.columns import LONGEST_LABEL, WIDTHS
+from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.parts import GROUP, PART_KEYS
 from cohortcast_server.inputs.request import Request
 from cohortcast_server.inputs.rules import MODELS
@@ -22,6 +23,7 @@ from cohortcast_server.runtime.findings import Findings
 from cohortcast_server.runtime.limits import Limits
 
 _TREE = "regions.tree"
+_Given = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,12 @@ class Inputs:
 
 def read_inputs(request: Request, limits: Limits, findings: Findings) -> Inputs:
     limits.require("scenarios", len(request.projection.scenarios))
-    reader = _Reader(request.tables, findings, _group_name(request.projection))
-    main = reader.read(request.projection, where="")
-    overrides = {
-        scenario.name: reader.read(scenario, where=f"scenarios.{scenario.name}.")
-        for scenario in request.projection.scenarios
-    }
+    reader = _Reader(request.tables, _group_name(request.projection))
+    main, overrides = reader.read_all(request.projection)
+    if respelt := spellings.evened_out(reader.named, findings):
+        reader = _Reader(request.tables, _group_name(request.projection), respelt)
+        main, overrides = reader.read_all(request.projection)
+    findings.take(reader.findings)
     for name, given in [("", main), *overrides.items()]:
         with findings.collecting():
             Settings(given).require_no_rivals(f"scenarios.{name}." if name else "")
@@ -85,19 +87,33 @@ def add_scenario(scenarios: dict[str, Any], name: str, scenario: object) -> None
 
 
 class _Reader:
-    def __init__(
-        self, available: Mapping[str, pa.Table], findings: Findings, group_name: str | None
-    ) -> None:
-        self._available, self._findings, self._group_name = available, findings, group_name
-        self.tables: list[tuple[pa.Table, tables.Grids]] = []
+    """`respelt` tables, by setting, take the place of those that the request names."""
 
-    def read(self, message: Message, where: str, path: str = "", kind: str = "") -> dict[str, Any]:
+    def __init__(
+        self,
+        available: Mapping[str, pa.Table],
+        group_name: str | None,
+        respelt: Mapping[str, pa.Table] | None = None,
+    ) -> None:
+        self._available, self._group_name, self._respelt = available, group_name, respelt or {}
+        self.findings = Findings()
+        self.tables: list[tuple[pa.Table, tables.Grids]] = []
+        self.named: dict[str, spellings.Named] = {}
+
+    def read_all(self, projection: pb.Projection) -> tuple[_Given, dict[str, _Given]]:
+        """The main settings, and those of each of [scenarios]."""
+        return self.read(projection, where=""), {
+            scenario.name: self.read(scenario, where=f"scenarios.{scenario.name}.")
+            for scenario in projection.scenarios
+        }
+
+    def read(self, message: Message, where: str, path: str = "", kind: str = "") -> _Given:
         """`path` is the dotted name so far, and `kind` the same with * for the user's names."""
-        given: dict[str, Any] = {}
+        given: _Given = {}
         for field, value in message.ListFields():
             name, its_kind = path + field.name, kind + field.name
             if isinstance(value, pb.Input):
-                with self._findings.collecting():
+                with self.findings.collecting():
                     given[name] = self._input(where + name, its_kind, value)
             elif isinstance(value, Message):
                 given |= {name: True} | self.read(value, where, f"{name}.", f"{its_kind}.")
@@ -115,7 +131,7 @@ class _Reader:
                 f"Each of {setting} needs a name of 1 to {LONGEST_LABEL} printable characters."
             )
         if len(set(names)) < len(names):
-            self._findings.fault(f"A name is used twice in {setting}: {listed(names)}.")
+            self.findings.fault(f"A name is used twice in {setting}: {listed(names)}.")
         return tuple(names)
 
     def _input(self, setting: str, kind: str, given: pb.Input) -> Any:
@@ -126,25 +142,39 @@ class _Reader:
             raise InputError(
                 f"{setting} names the table {quoted(given.table)}, which was not sent."
             )
-        if kind in TEXT_TABLES:
-            if form != "table":
-                raise InputError(
-                    f"{setting} must be a table of {' and '.join(TEXT_TABLES[kind][:2])}."
-                )
-            return self._available[given.table]
-        if kind not in RULES:
+        if kind not in RULES and kind not in TEXT_TABLES:
             raise InputError(f"{setting} is not used: this error cannot be fitted. Remove it.")
+        if form == "table":
+            return self._table(
+                setting, kind, self._respelt.get(setting, self._available[given.table])
+            )
+        if kind in TEXT_TABLES:
+            raise InputError(f"{setting} must be a table of {' and '.join(TEXT_TABLES[kind][:2])}.")
         rule, models = RULES[kind], MODELS.get(kind, ())
         if form == "model":
             if given.model in models:
                 return given.model
             hint = suggestion(given.model, models) if models else "It takes no model."
             raise InputError(f"{setting} is {quoted(given.model)}, an unknown name. {hint}")
-        if form != "table":
-            return tables.from_numbers(setting, given, rule)
-        grids = tables.from_table(setting, self._available[given.table], rule, self._group_name)
-        self.tables.append((self._available[given.table], grids))
+        return tables.from_numbers(setting, given, rule)
+
+    def _table(self, setting: str, kind: str, table: pa.Table) -> pa.Table | Grid | tables.Grids:
+        tables.require_rows_and_names(setting, table)
+        self.named[setting] = spellings.Named(table, self._group_name)
+        if known := TEXT_TABLES.get(kind):
+            tables.refuse_misspelt_columns(setting, table, known)
+            self._warn_of(setting, [name for name in table.column_names if name not in known])
+            return table
+        grids = tables.from_table(setting, table, RULES[kind], self._group_name)
+        self.named[setting] = spellings.Named(table, self._group_name, list(grids.values()))
+        self.tables.append((table, grids))
+        first = next(iter(grids.values()))
+        self._warn_of(setting, tables.unused_columns(table, first, self._group_name))
         return grids.get(None, grids)
+
+    def _warn_of(self, setting: str, unused: list[str]) -> None:
+        if unused:
+            self.findings.warn(f"{setting} has columns that are not used: {listed(unused)}.")
 
 
 def _scenarios_by_column(given: Mapping[str, Any]) -> list[str]:

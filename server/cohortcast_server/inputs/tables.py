@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.inputs import columns, parts
 from cohortcast_server.inputs.cells import PAIR, Cells, arrange
 from cohortcast_server.inputs.grid import Grid, place, shown
+from cohortcast_server.inputs.spellings import folded
 
 # By scenario; None stands for all of them.
 Grids = dict[str | None, Grid]
@@ -38,7 +40,7 @@ def from_numbers(setting: str, given: pb.Input, rule: Rule) -> Grid:
 
 def from_table(setting: str, table: pa.Table, rule: Rule, group_name: str | None = None) -> Grids:
     """`group_name` is that of [groups]. Without that section, `group` is no key."""
-    require_rows_and_names(setting, table)
+    refuse_misspelt_columns(setting, table, _known_columns(rule, group_name))
     table, part_keys = parts.keyed(setting, table, rule, group_name)
     _require_keys(setting, table.column_names, rule)
     if not part_keys:
@@ -64,7 +66,7 @@ def _from_rows(setting: str, table: pa.Table, rule: Rule) -> Grids:
         raise InputError(f"{setting} is not a table of moves; remove its origin and destination.")
     value_column = _value_column(setting, table, rule)
     values = _values(setting, table[value_column], rule)
-    cells = _checked(setting, arrange(setting, table, keys, values, rule.gaps), rule)
+    cells = _checked(setting, arrange(setting, table, keys, values, rule), rule)
     widths = {
         key: _widths(setting, table, name, cells.labels[key])
         for name, key in columns.WIDTHS.items()
@@ -80,6 +82,35 @@ def require_rows_and_names(setting: str, table: pa.Table) -> None:
         raise InputError(f"{setting} has two columns named {quoted(twice)}. Keep one.")
     if not len(table):
         raise InputError(f"{setting} has no rows.")
+
+
+def refuse_misspelt_columns(setting: str, table: pa.Table, known: Collection[str]) -> None:
+    """Passing over "Region" or "yearWidth" would change the numbers."""
+    names = table.column_names
+    if not (strange := [name for name in names if name not in known]):
+        return
+    lacking = {folded(name).removesuffix("s"): name for name in known if name not in names}
+    faults = [
+        f"{setting} has the column {quoted(name)}. Name it {quoted(meant)}, or remove it."
+        for name in strange
+        if (meant := lacking.get(folded(name).removesuffix("s")))
+    ]
+    if faults:
+        raise InputError(*faults)
+
+
+def _known_columns(rule: Rule, group_name: str | None) -> list[str]:
+    own = [key for key in rule.allowed if key != parts.GROUP]
+    return [*KEYS, *columns.WIDTHS, *own, *([group_name, parts.GROUP] if group_name else [])]
+
+
+def unused_columns(table: pa.Table, grid: Grid, group_name: str | None) -> list[str]:
+    """Those of the columns of `table` that had no part in making `grid`."""
+    names = table.column_names
+    used = {*KEYS, *grid.part_keys, grid.value_column}
+    used |= {group_name, parts.GROUP} if group_name else set()
+    used |= {width for width, key in columns.WIDTHS.items() if key in names}
+    return [name for name in names if name not in used]
 
 
 def _require_keys(setting: str, keys: list[str], rule: Rule) -> None:
@@ -100,6 +131,7 @@ def _value_column(setting: str, table: pa.Table, rule: Rule) -> str:
         field.name
         for field in table.schema
         if field.name not in (*KEYS, *columns.WIDTHS)
+        and not pa.types.is_null(field.type)
         and columns.is_number(field.type) != bool(rule.words)
     ]
     if not named and len(others) != 1:
@@ -149,14 +181,12 @@ def _require_range(setting: str, cells: Cells, rule: Rule) -> None:
     if rule.lowest <= values.min() and values.max() <= rule.highest:
         return
     finite = np.isfinite(values)
-    blank = np.isnan(values) & (rule.gaps and finite.any())
+    blank = cells.absent_years() if rule.absent_years else np.isnan(values) & rule.gaps
+    blank &= finite.any()
     within = f"{rule.what} must lie in [{rule.lowest:g}, {rule.highest:g}]."
     too_low = "cannot be negative." if rule.lowest == 0 else ""
     kinds = [
-        (
-            ~finite & ~blank,
-            "every cell needs a finite number. Fill it in, with 0 if that is meant.",
-        ),
+        (~finite & ~blank, f"every cell needs a finite number. Fill it in{rule.zero_advice}."),
         (
             finite & (values < rule.lowest),
             f"{rule.what} {too_low} Look for a stray sign or a code for missing."

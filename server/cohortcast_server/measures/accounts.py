@@ -65,6 +65,8 @@ class Accounts:
 
     def by_sex(self, name: str) -> Numbers:
         """(region, year, sex)."""
+        if of_each_sex(name) not in self.counts:
+            return np.full((*self["population"].shape, 2), np.nan)
         return self.counts[of_each_sex(name)]
 
     def aged(self, first: int = 0, past: int | None = None, sex: int | None = None) -> Numbers:

@@ -1,4 +1,4 @@
-"""The central path's tables, each as a function of a accounts."""
+"""The central path's tables, each as a function of the accounts."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from cohortcast_kernel.mortality import life_table
+from cohortcast_kernel.arrays import SEXES, Ints
+from cohortcast_kernel.mortality import infant_mortality, life_table, under_five_mortality
 from cohortcast_server.measures.accounts import Accounts
 from cohortcast_server.measures.formulas import INDICATORS, TOTALS, Formula
 from cohortcast_server.measures.rows import Sheet, cell_keys, crossed
@@ -43,7 +44,19 @@ def _births(accounts: Accounts) -> Sheet:
     return Sheet(crossed(age=accounts.layout.output_bounds), {"births": by_age})
 
 
-def life_tables(ages: np.ndarray, from_survival: bool, accounts: Accounts) -> Sheet:
+def _child_mortality(accounts: Accounts) -> Sheet:
+    """Deaths per 1,000 births of each sex, and boys born per girl."""
+    rates = accounts.vitals
+    boys = (1 / rates.female_share - 1)[..., None].repeat(len(SEXES), axis=-1)
+    numbers = {
+        "infant_mortality": 1000 * infant_mortality(rates.survival_terms),
+        "under_five_mortality": 1000 * under_five_mortality(rates.survival_terms),
+        "sex_ratio_at_birth": boys,
+    }
+    return Sheet(crossed(sex=SEXES), numbers)
+
+
+def life_tables(ages: Ints, from_survival: bool, accounts: Accounts) -> Sheet:
     survival_terms = accounts.vitals.survival_terms
     if np.isnan(survival_terms[..., 0]).all():
         survival_terms = np.full((1, 1, 2, 2, max(len(ages), 3) + 3), np.nan)
@@ -55,6 +68,7 @@ TABLES: dict[str, Table] = {
     "totals": _of_measures(TOTALS),
     "population": of_cells(population="population"),
     "indicators": _of_measures(INDICATORS),
+    "child_mortality": _child_mortality,
     "births": _births,
     "deaths": of_cells(deaths="deaths"),
     "base": of_cells(before="counted", after="population"),

@@ -12,7 +12,7 @@ from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.inputs.settings import Settings
 
-_ON_REQUEST = ("draws", "life_tables", "births", "deaths")
+_ON_REQUEST = ("draws", "life_tables", "births", "deaths", "hiv_stages")
 _NEEDS = {
     "intervals": "[uncertainty]",
     "draws": "[uncertainty]",
@@ -20,8 +20,18 @@ _NEEDS = {
     "probabilities": "uncertainty.thresholds or uncertainty.peak",
     "urban_rural": "[urban]",
     "derived": "[hiv], [urban] or a sector",
+    "hiv_stages": 'hiv.model = "stages"',
     "base": "a repair under [base]",
     "regions": "regions.tree",
+    "child_mortality": "birth and death rates",
+    "calibration": "fertility.births or mortality.deaths",
+    "migration_rates": "base.earlier, with birth and death rates",
+    "forecasts": 'a rate that is "forecast"',
+    **dict.fromkeys(("group_totals", "group_population"), "[groups]"),
+    "group_intervals": "[groups] and [uncertainty]",
+    "transitions": "groups.transitions",
+    "gross_migration": "migration.arrivals or migration.departures",
+    "hiv_stages": 'hiv.model = "stages"',
 }
 _WIDTHS = {"five-year": 5, "single": 1}
 
@@ -35,6 +45,7 @@ class Output:
 
 
 def read_output(settings: Settings, lexis: LexisGrid, possible: set[str]) -> Output:
+    """`possible` are the tables that the projection can make."""
     usual = [name for name in results.TABLES if name in possible and name not in _ON_REQUEST]
     tables = tuple(dict.fromkeys(settings.value("output.tables", usual)))
     for name in tables:
@@ -46,11 +57,12 @@ def read_output(settings: Settings, lexis: LexisGrid, possible: set[str]) -> Out
             rates = "birth and death rates" if name in _ON_REQUEST else f"[{name}]"
             needs = "people by age" if name == "population" else _NEEDS.get(name, rates)
             raise InputError(f'output.tables has "{name}", which needs {needs}.')
-    years = np.unique(settings.value("output.years", lexis.years))
-    if len(strangers := np.setdiff1d(years, lexis.years, assume_unique=True)):
+    every_year = lexis.years[: lexis.reported]
+    years = np.unique(settings.value("output.years", every_year))
+    if len(strangers := np.setdiff1d(years, every_year, assume_unique=True)):
         raise InputError(
             f"output.years has {listed(strangers)}; the projection has the years from"
-            f" {lexis.start} to {lexis.end}, in steps of {lexis.step}."
+            f" {lexis.start} to {every_year[-1]}, in steps of {lexis.step}."
         )
     whole_persons = settings.value("output.whole_persons", False)
     return Output(

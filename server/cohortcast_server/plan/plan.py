@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
+from cohortcast_kernel.arrays import Floats
+from cohortcast_kernel.projection.central import advance, start_paths
 from cohortcast_proto.errors import InputError
 from cohortcast_server.base.preparation import Base, moved_to_start, prepare_base, read_census
 from cohortcast_server.base.repair import Census
 from cohortcast_server.components.assumptions import Assumptions
-from cohortcast_server.components.history import with_fits
+from cohortcast_server.components.history import with_histories
 from cohortcast_server.components.mortality import read_mortality
 from cohortcast_server.domain.geography import Geography, read_geography
 from cohortcast_server.domain.lexis import LexisGrid, read_lexis_grid
-from cohortcast_server.domain.regional import NO_SHIFTS, Scope
+from cohortcast_server.domain.regional import NO_SHIFTS, Scope, Units
 from cohortcast_server.domain.variants import MEDIUM, read_grid, variant_named
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.reading import Inputs, add_scenario, main_of
@@ -34,7 +37,8 @@ from cohortcast_server.runtime.limits import Limits
 from cohortcast_server.runtime.runners import checkpoint
 from cohortcast_server.uncertainty.draws import Uncertainty, read_uncertainty
 
-_WITH_RATES = {"life_tables", "births", "deaths"}
+_WITH_RATES = {"life_tables", "births", "deaths", "child_mortality"}
+_UNITS_AT_ONCE = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +61,6 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
     first = next(iter(scenarios.values()))
     people = _people(first)
     lexis = read_lexis_grid(first, people, limits, findings)
-    scenarios = {name: with_fits(given, lexis, limits) for name, given in scenarios.items()}
-    first = next(iter(scenarios.values()))
     limits.require(
         "regions", max(len(people.values), 0 if inputs.tree is None else len(inputs.tree))
     )
@@ -70,6 +72,10 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
     def scope(settings: Settings) -> Scope:
         return Scope(settings, lexis, geography, findings, geography.units)
 
+    scenarios = {
+        name: with_histories(projected(scope(given)), limits) for name, given in scenarios.items()
+    }
+    first = next(iter(scenarios.values()))
     wanted = [([name], NO_SHIFTS, MEDIUM, settings) for name, settings in scenarios.items()]
     for name in first.value("variants", ()):
         wanted.append(([name], NO_SHIFTS, variant_named(name), main_of(scenarios)))
@@ -124,13 +130,23 @@ def _base(scope: Scope, people: Grid) -> tuple[Census | None, Base]:
     settings = scope.settings
     if "shares.totals" in settings:
         return None, Base(np.zeros((len(scope.geography.tree), 2, 1)))
-    census, mortality, assumptions = read_census(scope, people), None, None
+    census, mortality = read_census(scope, people), None
     with scope.findings.collecting():
         mortality = read_mortality(scope, MEDIUM) if has_rates(settings) else None
     base = prepare_base(scope, census, mortality)
-    if "base.census_date" in settings and has_rates(settings):
-        assumptions = read_assumptions(projected(scope), base, MEDIUM, NO_SHIFTS)
-    return census, moved_to_start(scope, base, assumptions)
+    step = functools.partial(_first_step, scope) if has_rates(settings) else None
+    return census, moved_to_start(scope, base, step)
+
+
+def _first_step(scope: Scope, base: Base) -> Floats:
+    """The units' ageing people (unit, sex, age) one step after `base`."""
+    assumptions, units = read_assumptions(projected(scope), base, MEDIUM, NO_SHIFTS), []
+    for regions in np.array_split(scope.needed, -(-len(scope.needed) // _UNITS_AT_ONCE)):
+        checkpoint()
+        paths = start_paths(base.ageing[regions], 2)
+        advance(assumptions.method(), assumptions.rates(Units(regions)), paths, range(1))
+        units.append(paths.people[:, 1])
+    return np.concatenate(units)
 
 
 def _possible_tables(
@@ -138,6 +154,7 @@ def _possible_tables(
 ) -> set[str]:
     tables = {"totals", "indicators"}
     for run in runs:
+        tables |= {fitted.table for fitted in run.fitted}
         for section in filter(None, [*run.sections, run.hiv]):
             tables |= {"derived", *section.outputs().tables}
     applies = {

@@ -14,26 +14,35 @@ from cohortcast_proto.errors import InputError
 from cohortcast_server.base.preparation import Base
 from cohortcast_server.components.assumptions import Assumptions
 from cohortcast_server.components.fertility import read_fertility
+from cohortcast_server.components.forecast_table import forecast_tables
 from cohortcast_server.components.migration import read_migration
 from cohortcast_server.components.mortality import read_mortality
-from cohortcast_server.domain.regional import E0_SHIFT, MIGRATION_SCALE, TFR_SHIFT, Scope
+from cohortcast_server.domain.regional import (
+    E0_SHIFT,
+    MIGRATION_SCALE,
+    NO_SHIFTS,
+    TFR_SHIFT,
+    Residents,
+    Scope,
+)
 from cohortcast_server.domain.variants import MEDIUM, Variant
 from cohortcast_server.hiv.assumptions import Hiv, read_hiv
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
+from cohortcast_server.measures.fitted import Fitted
 from cohortcast_server.measures.outputs import Sector
 from cohortcast_server.sectors.education import read_education
 from cohortcast_server.sectors.households import read_households
 from cohortcast_server.sectors.labour import read_labour
 from cohortcast_server.sectors.named import read_named_rates
-from cohortcast_server.subnational import censuses
+from cohortcast_server.subnational import ancestors, censuses
 from cohortcast_server.subnational.controls import PARENT, Control, read_control
 from cohortcast_server.subnational.moves import Flows, Internal, read_moves
 from cohortcast_server.subnational.shares import GivenTotals, Shares, read_given_totals, read_shares
 from cohortcast_server.subnational.urban import read_urban
 from cohortcast_server.uncertainty.errors import ErrorModel, read_error_model
 
-_SECTORS: dict[str, Callable[[Scope], Sector]] = {
+_SECTORS: dict[str, Callable[[Scope, Residents], Sector]] = {
     "urban": read_urban,
     "education": read_education,
     "households": read_households,
@@ -55,11 +64,16 @@ class Scenario:
     source: Assumptions | censuses.CohortChange | GivenTotals
     noise: ErrorModel | None = None
     control: Control | None = None
-    to_parents: bool = False  # whether ancestors are projected too, and their children scaled
+    parents: ancestors.ParentControl | None = None
     moves: list[Flows | Internal] = field(default_factory=list)
     hiv: Hiv | None = None
     shares: Shares | None = None
     sections: list[Sector] = field(default_factory=list)
+    fitted: list[Fitted] = field(default_factory=list)
+
+    @property
+    def to_parents(self) -> bool:
+        return self.parents is not None
 
     @property
     def draws_are_coupled(self) -> bool:
@@ -79,9 +93,7 @@ def projected(scope: Scope) -> Scope:
     geography = scope.geography
     if scope.settings.model("regions.control") != PARENT:
         return scope.reaching(geography.units)
-    if not len(geography.above):
-        raise InputError('regions.control = "parent" needs regions.tree, with parents in it.')
-    return scope.reaching(np.concatenate([geography.units, geography.above]))
+    return scope.reaching(np.concatenate([geography.units, ancestors.controlled_parents(scope)]))
 
 
 def read_assumptions(scope: Scope, base: Base, variant: Variant, shifts: Floats) -> Assumptions:
@@ -121,26 +133,43 @@ def read_scenario(
             scope, Scenario(names, shifts, read_assumptions(scope, base, variant, shifts))
         )
         run = dataclasses.replace(run, moves=[] if variant.zero_migration else read_moves(scope))
+        if variant == MEDIUM and shifts is NO_SHIFTS:
+            run.fitted.extend(forecast_tables(scope))
     else:
         is_varied = variant != MEDIUM or "grid" in settings
         run = Scenario(names, shifts, _without_rates(scope, base, is_varied, seed is not None))
     sections, control, shares, noise = [], None, None, None
-    for name, read in _SECTORS.items():
-        if name in settings:
-            with findings.collecting():
-                sections.append(read(scope.reaching(geography.tree.leaves)))
     with findings.collecting():
         if totals := settings.grid("regions.control"):
             control = read_control(scope, totals, base.people, base.held_out)
     with findings.collecting():
         if "shares" in settings or geography.has_regions_below:
             shares = read_shares(scope, knows_sex(settings))
+    findings.stop_if_faulty()
+    residents = _residents(scope, run, base, shares)
+    for name, read in _SECTORS.items():
+        if name in settings:
+            with findings.collecting():
+                sections.append(read(scope.reaching(geography.tree.leaves), residents))
     with findings.collecting():
         if seed is not None:
             rates = run.source if isinstance(run.source, Assumptions) else None
             noise = read_error_model(scope, seed, base.people.sum(axis=(1, 2)), rates)
     findings.stop_if_faulty()
     return dataclasses.replace(run, sections=sections, control=control, shares=shares, noise=noise)
+
+
+def _residents(scope: Scope, run: Scenario, base: Base, shares: Shares | None) -> Residents:
+    """Regions that are made by shares have their part of those held out, cell by cell."""
+    geography, people, held_out = scope.geography, base.people, base.held_out
+    if isinstance(run.source, GivenTotals):
+        people = geography.spread(run.source.given[:, 0])
+    if shares and (shares.seed or held_out is not None or "urban" in scope.settings):
+        people = shares.at_the_start(people)
+        if held_out is not None:
+            unit = geography.tree.nearest(geography.tree.marking(geography.units))
+            held_out = people * held_out[unit] / np.where(people[unit] > 0, people[unit], 1.0)
+    return Residents(people, held_out)
 
 
 def knows_sex(settings: Settings) -> bool:
@@ -150,8 +179,8 @@ def knows_sex(settings: Settings) -> bool:
 
 def _from_rates(scope: Scope, run: Scenario) -> Scenario:
     hiv = read_hiv(scope) if "hiv" in scope.settings else None
-    to_parents = len(scope.needed) > len(scope.geography.units)
-    return dataclasses.replace(run, hiv=hiv, to_parents=to_parents)
+    ancestors.warn_of_unmet_totals(scope)
+    return dataclasses.replace(run, hiv=hiv, parents=ancestors.parent_control(scope))
 
 
 def _without_rates(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cohortcast_server.components.forecasts import forecast_numbers
 from cohortcast_server.domain.geography import Geography
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.inputs.settings import Settings
@@ -16,6 +17,7 @@ def planning_bytes(lexis: LexisGrid, geography: Geography, scenarios: list[Setti
     numbers = _COPIES * regions * cells
     for settings in scenarios:
         numbers += regions * (_COPIES + 3 * cells * ("base.earlier" in settings))
+        numbers += forecast_numbers(settings, lexis, regions)
         for name in _BY_YEAR:
             if grid := settings.grid(name):
                 width = cells if name == "shares.totals" else grid.values[0, 0].size

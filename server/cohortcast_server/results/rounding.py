@@ -7,14 +7,17 @@ import dataclasses
 import numpy as np
 
 from cohortcast_kernel.areas.rounding import round_tree
-from cohortcast_kernel.arrays import Ints
+from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.results import FLOWS
 from cohortcast_server.domain.geography import Geography
+from cohortcast_server.domain.tree import NO_PARENT, Tree
 from cohortcast_server.measures.accounts import GROUPS, Accounts, stacked
 from cohortcast_server.measures.formulas import change
 from cohortcast_server.runtime.runners import checkpoint
 
 ROUNDED = ("totals", "population")
+_BIRTHS, _DEATHS, _ADJUSTMENT = map(FLOWS.index, ("births", "deaths", "adjustment"))
+_SIGNS = np.array([-1.0 if name == "deaths" else 1.0 for name in FLOWS])
 
 
 def essentials(accounts: Accounts) -> Accounts:
@@ -26,26 +29,63 @@ def essentials(accounts: Accounts) -> Accounts:
 
 
 def in_order(parts: list[tuple[Ints, Accounts]]) -> Accounts:
-    """One accounts of all regions, by their number."""
+    """The accounts of all regions, by their number."""
     order = np.concatenate([regions for regions, _ in parts]).argsort()
     return stacked([accounts for _, accounts in parts]).with_counts(lambda counts: counts[order])
 
 
 def rounded(accounts: Accounts, geography: Geography) -> Accounts:
-    """Deaths take up the rounding of the other flows, so that the books still balance."""
+    """The accounts of all regions in whole persons, with books that still balance."""
     cells = accounts.cells().copy()
     for year in range(cells.shape[1]):
         checkpoint()
         cells[:, year : year + 1] = round_tree(cells[:, year : year + 1], geography.tree.parent)
-    people, units = cells.sum(axis=(2, 3)), geography.units
-    births, migrants, adjustment = (
-        np.rint(accounts[name][units]) for name in FLOWS if name != "deaths"
-    )
-    deaths = births + migrants + adjustment - change(people[units])
-    births, deaths = births + np.maximum(-deaths, 0), np.maximum(deaths, 0)
-    counts = {"population": people, GROUPS: cells}
-    for name, flow in zip(FLOWS, (births, deaths, migrants, adjustment), strict=True):
-        counts[name] = np.where(np.isnan(accounts[name]), np.nan, geography.spread(flow) + 0.0)
+    counts = {"population": cells.sum(axis=(2, 3)), GROUPS: cells}
+    exact = np.stack([accounts[name] for name in FLOWS], axis=-1)
+    whole = _whole_flows(exact, change(counts["population"]), geography)
+    counts |= dict(zip(FLOWS, np.moveaxis(whole, -1, 0), strict=True))
     return Accounts(
         dataclasses.replace(accounts.layout, bounds=accounts.layout.output_bounds), counts
     )
+
+
+def _whole_flows(exact: Floats, growth: Floats, geography: Geography) -> Floats:
+    """Flows (region, year, flow) that make up the whole `growth` (region, year), and add up.
+
+    Deaths take up the rounding of the people. In a place too small for that, births do, and then
+    `adjustment`; its siblings make up for it, so that their parent's flows stay what they were.
+    """
+    tree, units = geography.tree, geography.units
+    is_known = ~np.isnan(exact + growth[..., None])
+    gains = np.where(is_known, exact * _SIGNS, 0.0)
+    # A top region's flows go to the nearest whole number, which its units share by their own.
+    tops = tree.nearest(tree.level == 0)[units]
+    sizes = geography.spread(np.abs(gains[units]))
+    nudge = (np.rint(gains) - gains) / np.where(sizes > 0, sizes, 1.0)
+    gains = geography.spread(gains[units] + nudge[tops] * sizes[units])
+    gap = np.where(is_known[..., 0], growth - gains.sum(axis=-1), 0.0)
+    for flow in (_DEATHS, _BIRTHS):
+        fall = _taken_up(-_SIGNS[flow] * gap, _SIGNS[flow] * gains[..., flow], tree)
+        gains[..., flow] -= _SIGNS[flow] * fall
+        gap += _SIGNS[flow] * fall
+    gains[..., _ADJUSTMENT] += gap
+
+    projected = np.union1d(units, geography.above)
+    parent = tree.parent[projected]
+    parent = np.where(parent == NO_PARENT, NO_PARENT, np.searchsorted(projected, parent))
+    checkpoint()
+    gains[projected] = round_tree(gains[projected, :, None], parent)[:, :, 0]
+    return np.where(is_known, gains * _SIGNS + 0.0, np.nan)
+
+
+def _taken_up(wanted: Floats, room: Floats, tree: Tree) -> Floats:
+    """(region, year): near `wanted` and at most `room`, with children that sum to their parent."""
+    taken = np.minimum(wanted, room)
+    for regions in tree.levels:
+        parents = tree.parent[regions]
+        spare = np.maximum(room[regions] - taken[regions], 0.0) + 1e-12
+        owed, spare_in_all = taken.copy(), np.zeros(taken.shape)
+        np.subtract.at(owed, parents, taken[regions])
+        np.add.at(spare_in_all, parents, spare)
+        taken[regions] += owed[parents] * spare / spare_in_all[parents]
+    return taken

@@ -31,6 +31,13 @@ class Findings:
         """An assumption that `check` should point out."""
         self.notes[message] = None
 
+    def take(self, other: Findings) -> None:
+        """Add all that `other` has found."""
+        self.warnings |= other.warnings
+        self.notes |= other.notes
+        for fault in other._faults:
+            self.fault(fault)
+
     @contextlib.contextmanager
     def collecting(self) -> Iterator[None]:
         """Keep the faults of an InputError raised within, and go on after the block."""

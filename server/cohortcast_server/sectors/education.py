@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cohortcast_kernel.arrays import SEXES, Floats, Ints
-from cohortcast_kernel.lanes import Numbers
+from cohortcast_kernel.arrays import SEXES, Floats, Ints, Reals
 from cohortcast_proto.errors import InputError, quoted
-from cohortcast_server.domain.regional import Regional, Scope, Units
+from cohortcast_server.domain.regional import Regional, Residents, Scope, Units
 from cohortcast_server.measures.accounts import Accounts
 from cohortcast_server.measures.formulas import change, count
 from cohortcast_server.measures.outputs import Outputs, PerPerson
@@ -46,16 +45,16 @@ class Education:
         return Outputs(counts, measures, {"education": self._table})
 
     def _count(self, name: str, levels: list[Level]) -> PerPerson:
-        return lambda regions, _: np.sum(
-            np.broadcast_arrays(*(self._per_person(name, level, regions) for level in levels)),
+        return lambda regions, people: np.sum(
+            np.broadcast_arrays(*(self._per_person(name, its, regions, people) for its in levels)),
             axis=0,
         )
 
-    def _per_person(self, name: str, level: Level, regions: Ints) -> Floats:
+    def _per_person(self, name: str, level: Level, regions: Ints, people: Floats) -> Floats:
         lexis = self.enrolment.lexis
         if name == "school_age":
             return everyone_aged(lexis, level.first, level.last)
-        pupils = self.enrolment.per_person(regions, level.first, level.last)
+        pupils = self.enrolment.of(regions, people, level.first, level.last)
         if name == "pupils":
             return pupils
         ratio = level.pupils_per_teacher
@@ -65,7 +64,7 @@ class Education:
         return teachers * lexis.step * self.attrition.by_step(Units(regions), lexis)
 
     def _table(self, accounts: Accounts) -> Sheet:
-        def by_level_and_sex(name: str) -> Numbers:
+        def by_level_and_sex(name: str) -> Reals:
             return np.stack(
                 [accounts.by_sex(f"{name}: {level.name}") for level in self.levels], axis=2
             )
@@ -77,7 +76,7 @@ class Education:
         )
 
 
-def read_education(scope: Scope) -> Education:
+def read_education(scope: Scope, residents: Residents) -> Education:
     names = scope.settings.value("education.levels")
     if not names or len(names) > scope.lexis.open_age:
         raise InputError(
@@ -93,7 +92,7 @@ def read_education(scope: Scope) -> Education:
             )
     if scope.lexis.step > 1:
         scope.findings.note("With step = 5, school ages are taken as fifths of their age groups.")
-    enrolment = read_rate(scope, "education.enrolment")
+    enrolment = read_rate(scope, residents, "education.enrolment")
     return Education(enrolment, levels, scope.setting("education.attrition", 0))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cohortcast_kernel.arrays import Floats, Ints
-from cohortcast_server.domain.regional import Regional, Scope, Units
+from cohortcast_server.domain.regional import Regional, Residents, Scope, Units
 from cohortcast_server.measures.formulas import change, count
 from cohortcast_server.measures.outputs import Outputs
 from cohortcast_server.measures.tables import of_cells
@@ -19,11 +19,17 @@ class Households:
     replacement: Regional
 
     def outputs(self) -> Outputs:
+        housed = "population" if self.headship.left_out is None else "in_households"
         return Outputs(
-            {"households": self._heads, "dwellings": self._dwellings, "replaced": self._replaced},
+            {
+                "households": self.headship.of,
+                "in_households": self.headship.counted,
+                "dwellings": self._dwellings,
+                "replaced": self._replaced,
+            },
             {
                 "households": count("households"),
-                "household_size": lambda accounts: accounts["population"] / accounts["households"],
+                "household_size": lambda accounts: accounts[housed] / accounts["households"],
                 "dwellings": count("dwellings"),
                 "new_dwellings": lambda accounts: (
                     change(accounts["dwellings"]) + accounts["replaced"]
@@ -32,11 +38,8 @@ class Households:
             {"households": of_cells(households="households")},
         )
 
-    def _heads(self, regions: Ints, _: Floats) -> Floats:
-        return self.headship.per_person(regions)
-
     def _dwellings(self, regions: Ints, people: Floats) -> Floats:
-        return self._heads(regions, people) / (
+        return self.headship.of(regions, people) / (
             1 - self.vacancy.by_year(regions, self.headship.lexis)
         )
 
@@ -46,9 +49,9 @@ class Households:
         return self._dwellings(regions, people) * share
 
 
-def read_households(scope: Scope) -> Households:
+def read_households(scope: Scope, residents: Residents) -> Households:
     return Households(
-        read_rate(scope, "households.headship"),
+        read_rate(scope, residents, "households.headship"),
         scope.setting("households.vacancy", 0),
         scope.setting("households.replacement", 0),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cohortcast_proto.errors import InputError
-from cohortcast_server.domain.regional import Scope
+from cohortcast_server.domain.regional import Residents, Scope
 from cohortcast_server.measures.formulas import change, count
 from cohortcast_server.measures.outputs import Outputs, PerPerson
 from cohortcast_server.measures.tables import of_cells
@@ -24,15 +24,15 @@ class Labour:
         rate, ages = self.participation, (self.first, self.last)
         counts: dict[str, PerPerson] = {
             "working_age": lambda regions, _: everyone_aged(rate.lexis, *ages),
-            "labour_force": lambda regions, _: rate.per_person(regions, *ages),
+            "labour_force": lambda regions, people: rate.of(regions, people, *ages),
         }
         measures = {name: count(name) for name in counts}
         measures["new_jobs"] = lambda accounts: change(accounts["labour_force"])
         return Outputs(counts, measures, {"labour": of_cells(**{name: name for name in counts})})
 
 
-def read_labour(scope: Scope) -> Labour:
-    participation = read_rate(scope, "labour.participation")
+def read_labour(scope: Scope, residents: Residents) -> Labour:
+    participation = read_rate(scope, residents, "labour.participation")
     youngest = participation.given.grid.ages
     usual = _FIRST_WORKING_AGE
     if youngest is not None and participation.given.grid.values.any():

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohortcast_kernel.arrays import SEXES
-from cohortcast_server.domain.regional import Scope
+from cohortcast_server.domain.regional import Residents, Scope
 from cohortcast_server.measures.accounts import Accounts
 from cohortcast_server.measures.formulas import count
-from cohortcast_server.measures.outputs import Outputs, PerPerson
+from cohortcast_server.measures.outputs import Outputs
 from cohortcast_server.measures.rows import Sheet, crossed
 from cohortcast_server.sectors.rate import Rate, read_rate
 
@@ -20,7 +20,7 @@ class NamedRates:
     rates: dict[str, Rate]
 
     def outputs(self) -> Outputs:
-        counts = {f"rate: {name}": _count(rate) for name, rate in self.rates.items()}
+        counts = {f"rate: {name}": rate.of for name, rate in self.rates.items()}
         measures = {name: count(f"rate: {name}") for name in self.rates}
         return Outputs(counts, measures, {"rates": self._table})
 
@@ -30,12 +30,8 @@ class NamedRates:
         return Sheet(keys, {"count": np.stack(cells, axis=2)})
 
 
-def _count(rate: Rate) -> PerPerson:
-    return lambda regions, _: rate.per_person(regions)
-
-
-def read_named_rates(scope: Scope) -> NamedRates:
+def read_named_rates(scope: Scope, residents: Residents) -> NamedRates:
     names = scope.settings.value("rates")
     return NamedRates(
-        {name: read_rate(scope, f"rates.{name}.rate", is_share=False) for name in names}
+        {name: read_rate(scope, residents, f"rates.{name}.rate", is_share=False) for name in names}
     )

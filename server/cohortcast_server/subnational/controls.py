@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from cohortcast_kernel.ages import AgeBands
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, listed, quoted
-from cohortcast_server.domain.regional import Scope, shared_groups
+from cohortcast_server.domain.regional import Scope, counts_in_bands
 from cohortcast_server.inputs.grid import Grid
 
 PARENT = "parent"
+VARIANTS_KEEP = ("factors", "totals")
 # Totals that disagree by less than this were rounded, and are mended with a warning.
 _ROUNDING = 1e-4
 
@@ -22,26 +26,42 @@ class Control:
 
     members: Ints  # positions among the units
     group: Ints  # (member,)
-    first_ages: Ints  # where each band of a target starts among the projection's ages
+    bands: AgeBands  # ages outside them are left as they are
     targets: Floats  # (group, step, sex or 1, band), up to the last year controlled
     usual: Floats  # (member, sex, age): weights for a band in which a group has nobody
+    factors: Floats | None = None  # like `targets`: used in their place, where they are not NaN
+    notes_factors: bool = False
+
+    def as_factors(self, project: Callable[[Control], object]) -> Control:
+        """The factors by which this control scales the central path that `project` makes with it.
+
+        Other scenarios that take them keep their distance from that one.
+        """
+        factors = np.full(self.targets.shape, np.nan)
+        project(dataclasses.replace(self, factors=factors, notes_factors=True))
+        return dataclasses.replace(self, factors=factors)
 
     def banded(self, people: Floats) -> Floats:
         """From (..., sex, age) to the sexes and bands of the targets."""
-        bands: Floats = np.add.reduceat(people, self.first_ages, axis=-1)
+        bands = self.bands.total(people)
         return bands if self.targets.shape[2] == 2 else bands.sum(axis=-2, keepdims=True)
 
     def apply(self, people: Floats, step: int) -> None:
         """Scale the units' closing `people` (unit, sex, age) of that step, in place."""
         if step >= self.targets.shape[1]:
             return
-        band = np.searchsorted(self.first_ages, np.arange(people.shape[-1]), side="right") - 1
         own = people[self.members]
         sums = self._summed(own)
-        if not sums.all():
-            own = np.where((sums == 0)[self.group][..., band], self.usual, own)
+        if (is_empty := sums == 0).any():
+            own = np.where(self.bands.spread(1.0 * is_empty)[self.group] > 0, self.usual, own)
             sums = self._summed(own)
-        people[self.members] = own * (self.targets[:, step] / sums)[self.group][..., band]
+        factors = self.targets[:, step] / sums
+        if self.factors is not None and self.notes_factors:
+            self.factors[:, step] = np.where(is_empty, np.nan, factors)
+        elif self.factors is not None:
+            is_given = ~(is_empty | np.isnan(self.factors[:, step]))
+            factors = np.where(is_given, self.factors[:, step], factors)
+        people[self.members] = own * self.bands.spread(factors, outside=1.0)[self.group]
 
     def _summed(self, people: Floats) -> Floats:
         sums = np.zeros(self.targets[:, 0].shape)
@@ -52,20 +72,20 @@ class Control:
 def read_control(scope: Scope, grid: Grid, base: Floats, held_out: Floats | None) -> Control | None:
     """`base` and its `held_out` part are (region, sex, age)."""
     lexis, tree, units = scope.lexis, scope.geography.tree, scope.geography.units
-    assert grid.years is not None
-    last = grid.years[-1] + (0 if grid.year_widths is None else grid.year_widths[-1] - 1)
+    dates = lexis.years if grid.years is None else grid.years
+    last = dates[-1] + (0 if grid.year_widths is None else grid.year_widths[-1] - 1)
     years = lexis.years[1:][lexis.years[1:] <= last]
     if not len(years):
         scope.findings.warn(f"{grid.setting} ends before {lexis.years[1]}, so it changes nothing.")
         return None
-    in_grid, first_ages = shared_groups(grid, lexis)
+    _check_oldest_ages(grid, scope)
+    grid, bands = counts_in_bands(grid, lexis)
     owner, outer, names = _nesting(grid, scope)
     members = np.flatnonzero(owner[units] >= 0)
     rows, group = np.unique(owner[units][members], return_inverse=True)
     usual = base[units[members]] + 1e-9 * (1 + base[units[members]].sum(axis=(1, 2), keepdims=True))
-    wanted = np.add.reduceat(grid.at(years), in_grid, axis=-1)
-    left = _remainders(grid, wanted, outer, rows, names, years, scope)
-    control = Control(members, group, first_ages, left[rows], usual)
+    left = _remainders(grid, grid.at(years), outer, rows, names, years, scope)
+    control = Control(members, group, bands, left[rows], usual)
 
     def of_groups(people: Floats) -> Floats:
         sums = np.zeros(control.targets[:, :1].shape)
@@ -73,7 +93,7 @@ def read_control(scope: Scope, grid: Grid, base: Floats, held_out: Floats | None
         return sums
 
     # Before its first year a control leads up from the base; holding it would make a leap.
-    gone = np.minimum((years - lexis.start) / max(grid.years[0] - lexis.start, 1), 1)[:, None, None]
+    gone = np.minimum((years - lexis.start) / max(dates[0] - lexis.start, 1), 1)[:, None, None]
     control.targets[:] = (
         np.where(gone < 1, of_groups(base) * (1 - gone), 0) + gone * control.targets
     )
@@ -83,6 +103,20 @@ def read_control(scope: Scope, grid: Grid, base: Floats, held_out: Floats | None
             regions = tree.listed(units[members[short[group]]])
             raise InputError(f"{grid.setting} is less than base.held_out for {regions}.")
     return control
+
+
+def _check_oldest_ages(grid: Grid, scope: Scope) -> None:
+    open_age = scope.lexis.open_age
+    if grid.bounds[0] > open_age:
+        raise InputError(
+            f"{grid.setting} starts at age {grid.bounds[0]}, inside the open group. Raise open_age,"
+            f" which is {open_age}."
+        )
+    if grid.closed_at and grid.closed_at > open_age:
+        scope.findings.warn(
+            f"{grid.setting} ends at age {grid.closed_at - 1}, but holds for all who are {open_age}"
+            " or more, since they are one group. Raise open_age, or add the older people."
+        )
 
 
 def _nesting(grid: Grid, scope: Scope) -> tuple[Ints, Ints, tuple[str, ...]]:

@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from cohortcast_kernel.ages import regroup
+from cohortcast_kernel.ages import AgeBands, regroup
 from cohortcast_kernel.areas import shares as formulas
-from cohortcast_kernel.areas.fitting import TOLERANCE, fit_margins
+from cohortcast_kernel.areas.fitting import NEAR_ENOUGH, fit_at_all_costs, fit_margins
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, quoted
 from cohortcast_server.domain.lexis import LexisGrid
-from cohortcast_server.domain.regional import Regional, Scope, ages_of, shared_groups
+from cohortcast_server.domain.regional import (
+    Regional,
+    Scope,
+    age_bands,
+    ages_of,
+    counts_in_bands,
+    with_open_group,
+)
 from cohortcast_server.domain.tree import Tree
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.runtime.runners import checkpoint
@@ -21,6 +29,8 @@ METHODS = ("constant", "shift-share", "share-of-growth", "fading-trend")
 _DEFAULT_FADE_YEARS = 80.0
 # Shares that miss one by more than this are taken to be incomplete, rather than rounded.
 _LARGEST_MISS = 0.05
+# A whole that differs from its regions' latest count by more than this factor is in other units.
+_MOST_GROWTH = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +40,8 @@ class Family:
     whole: int
     members: Ints
     past: Grid  # their shares, or people for share-of-growth
+    dates: Ints  # the years of `past`
+    coverage: float  # the base's people for each one counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,64 +54,90 @@ class Shares:
     seed: Regional | None
     families: dict[int, list[Family]]  # under each unit, from the top down
 
-    def split(self, unit: int, people: Floats) -> tuple[Ints, Floats]:
+    def at_the_start(self, people: Floats) -> Floats:
+        """`people` (region, sex, age), with the lowest regions' parts filled in.
+
+        A seed that cannot be fitted to them is refused. In later years its zeros give way instead.
+        """
+        lexis, filled = dataclasses.replace(self.lexis, end=self.lexis.start), people.copy()
+        first_year = dataclasses.replace(self, lexis=lexis)
+        for unit in self.families:
+            regions, parts = first_year.split(unit, people[unit, None], is_trial=True)
+            filled[regions] = parts[:, 0]
+        return filled
+
+    def split(self, unit: int, people: Floats, is_trial: bool = False) -> tuple[Ints, Floats]:
         """The lowest regions under a unit, and their parts of its `people` (year, sex, age)."""
         made = {unit: people}
         for family in self.families[unit]:
             checkpoint()
-            parts = self._parts(family, made.pop(family.whole))
+            parts = self._parts(family, made.pop(family.whole), is_trial)
             made.update(zip(family.members.tolist(), parts, strict=True))
         regions = sorted(made)
         return np.array(regions), np.stack([made[region] for region in regions])
 
-    def _parts(self, family: Family, people: Floats) -> Floats:
+    def _parts(self, family: Family, people: Floats, is_trial: bool) -> Floats:
         totals = people.sum(axis=-1)
         totals = totals if family.past.by_sex else totals.sum(axis=-1, keepdims=True)
-        shares = self._weights(family.past, totals)
+        shares = self._weights(family, totals)
         if self.rescale:
             sums = shares.sum(axis=0)
             shares = np.where(sums > 0, shares / np.where(sums > 0, sums, 1), 1 / len(shares))
         if self.seed is None:
             return shares[..., None] * people
-        return self._fitted(family, shares, people * shares.sum(axis=0)[..., None], totals)
+        whole = people * shares.sum(axis=0)[..., None]
+        return self._fitted(family, self.seed, shares * totals, whole, is_trial)
 
-    def _weights(self, past: Grid, totals: Floats) -> Floats:
-        """(member, year, sex or 1)."""
+    def _weights(self, family: Family, totals: Floats) -> Floats:
+        """(member, year, sex or 1): as observed, and after the latest date by the method."""
+        past, years, dates = family.past, self.lexis.years, family.dates
         if self.method == "constant":
-            return past.at(self.lexis.years)[..., 0]
-        assert past.years is not None
+            return past.at(years)[..., 0]
         earlier, latest = past.values[:, -2, :, 0], past.values[:, -1, :, 0]
-        interval = float(past.years[-1] - past.years[-2])
-        elapsed = (self.lexis.years - past.years[-1]).astype(float)
+        interval, elapsed = float(dates[-1] - dates[-2]), (years - dates[-1]).astype(float)
+        is_observed = (years >= dates[0]) & (years <= dates[-1])
         if self.method == "shift-share":
-            return formulas.shift_share(earlier, latest, interval, elapsed)
-        if self.method == "fading-trend":
-            return formulas.fading_trend(earlier, latest, interval, elapsed, self.fade_years)
-        return formulas.share_of_growth(earlier, latest, totals)
+            trend = formulas.shift_share(earlier, latest, interval, elapsed)
+        elif self.method == "fading-trend":
+            trend = formulas.fading_trend(earlier, latest, interval, elapsed, self.fade_years)
+        else:
+            counted, is_observed = latest.sum(axis=0), years <= dates[-1]
+            growth = totals / self._size_when_counted(family, counted, totals)
+            parent = counted * np.where(is_observed[:, None], 1.0, growth)
+            trend = formulas.share_of_growth(earlier, latest, parent)
+        return np.where(is_observed[:, None], past.at(years)[..., 0], trend)
 
-    def _fitted(self, family: Family, shares: Floats, people: Floats, totals: Floats) -> Floats:
+    def _size_when_counted(self, family: Family, counted: Floats, totals: Floats) -> Floats:
+        """The whole at the latest date, as the projection counts it: a gap is no growth."""
+        years, date = self.lexis.years, family.dates[-1]
+        size = np.array([np.interp(date, years, of_a_sex) for of_a_sex in totals.T])
+        if date < years[0]:
+            growth = size / (counted * family.coverage)
+            is_growth = (growth < _MOST_GROWTH) & (growth > 1 / _MOST_GROWTH)
+            size = np.where(is_growth, counted * family.coverage, size)
+        return np.where(size > 0, size, 1.0)
+
+    def _fitted(
+        self, family: Family, ages: Regional, totals: Floats, people: Floats, is_trial: bool
+    ) -> Floats:
         """Fit the seed's age groups to both margins; within a group, ages follow the whole's."""
-        assert self.seed
-        in_seed, in_lexis = shared_groups(self.seed.grid, self.lexis)
-        seed = np.add.reduceat(self.seed.of(family.members), in_seed, -1)
+        bands, seed = age_bands(ages.grid, self.lexis), ages.of(family.members)
         seed = np.broadcast_to(seed, (len(family.members), *seed.shape[1:]))
         seed = np.where(seed.any(axis=0), seed, seed.sum(axis=(1, 2), keepdims=True))
-        groups, sexes = np.add.reduceat(people, in_lexis, axis=-1), totals.shape[-1]
-        table, miss = fit_margins(
+        groups, sexes = bands.total(people), totals.shape[-1]
+        table, miss = (fit_margins if is_trial else fit_at_all_costs)(
             seed.reshape(len(seed), sexes, -1).swapaxes(0, 1),
-            np.moveaxis(shares * totals, 0, -1),
+            np.moveaxis(totals, 0, -1),
             groups.reshape(len(groups), sexes, -1),
         )
-        if miss.max() > 1e4 * TOLERANCE:
+        if is_trial and miss.max() > NEAR_ENOUGH:
             raise InputError(
                 f"The ages of the regions in {quoted(self.tree.codes[family.whole])} cannot be"
-                f" fitted to both margins: in {self.lexis.years[miss.max(axis=1).argmax()]} a total"
-                f" is missed by {100 * miss.max():.3g}%. Replace zeros in {self.seed.grid.setting}"
-                " by small numbers."
+                f" fitted to both margins: a total is missed by {100 * miss.max():.3g}%. Replace"
+                f" zeros in {ages.grid.setting} by small numbers."
             )
         fitted = np.moveaxis(table, 2, 0).reshape(len(seed), *groups.shape)
-        group = np.searchsorted(in_lexis, np.arange(people.shape[-1]), side="right") - 1
-        return np.asarray((fitted / np.where(groups > 0, groups, 1.0))[..., group] * people)
+        return bands.spread(fitted / np.where(groups > 0, groups, 1.0)) * people
 
 
 def read_shares(scope: Scope, knows_sex: bool) -> Shares:
@@ -127,13 +165,29 @@ def read_shares(scope: Scope, knows_sex: bool) -> Shares:
     if grid.by_sex and not knows_sex:
         raise InputError(f"{grid.setting} is by sex, but shares.totals is not. Give both by sex.")
     families: dict[int, list[Family]] = {}
+    dates = scope.lexis.years[:1] if grid.years is None else grid.years
+    coverage = _coverage(scope)
     for unit, whole, members, rows in _families(scope, grid):
-        past = _past(scope, grid, grid.values[rows], whole, method, rescale)
-        families.setdefault(unit, []).append(Family(whole, members, grid.holding(past)))
+        past = grid.holding(_past(scope, grid, grid.values[rows], whole, method, rescale))
+        families.setdefault(unit, []).append(Family(whole, members, past, dates, coverage[unit]))
     members = np.concatenate([family.members for its in families.values() for family in its])
-    seed = settings.grid("shares.seed")
-    fitted = scope.reaching(members).regional(seed) if seed else None
+    fitted = None
+    if seed := settings.grid("shares.seed"):
+        seed, _ = counts_in_bands(with_open_group(seed, scope.lexis), scope.lexis)
+        fitted = scope.reaching(members).regional(seed)
     return Shares(scope.lexis, tree, method, fade_years, rescale, fitted, families)
+
+
+def _coverage(scope: Scope) -> Floats:
+    """(region,): what base.undercount multiplies each unit's people by."""
+    geography, base = scope.geography, scope.settings.grid("base.population")
+    coverage = np.ones(len(geography.tree))
+    if base and (grid := scope.settings.grid("base.undercount")):
+        counted = np.nan_to_num(geography.counts(base, scope.findings)[:, -1]) + 1e-100
+        factors = scope.reaching(geography.units).regional(grid).of(geography.units)
+        factors = AgeBands(base.bounds, grid.bounds, grid.closed_at).spread(factors, outside=1.0)
+        coverage[geography.units] = (counted * factors).sum(axis=(1, 2)) / counted.sum(axis=(1, 2))
+    return coverage
 
 
 def _families(scope: Scope, grid: Grid) -> list[tuple[int, int, Ints, Ints]]:
@@ -193,8 +247,9 @@ class GivenTotals:
 def read_given_totals(scope: Scope, grid: Grid) -> GivenTotals:
     """The sexes and ages that the totals lack are taken from the seed, if there is one."""
     lexis, geography, seed = scope.lexis, scope.geography, scope.settings.grid("shares.seed")
-    assert grid.years is not None
-    if grid.years[0] > lexis.start or grid.years[-1] < lexis.end:
+    grid, seed = with_open_group(grid, lexis), seed and with_open_group(seed, lexis)
+    end = lexis.years[lexis.reported - 1]
+    if grid.years is not None and (grid.years[0] > lexis.start or grid.years[-1] < end):
         scope.findings.warn(
             f"{grid.setting} covers {grid.years[0]}-{grid.years[-1]} only, and is held"
             " outside that."

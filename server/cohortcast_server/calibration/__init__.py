@@ -1,0 +1,1 @@
+"""What the past says of each region: its levels of fertility and mortality, and its migration."""

@@ -1,0 +1,154 @@
+"""Rates that are "forecast": from a section's history to an ordinary path and an error."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cohortcast_kernel import forecasts as models
+from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_kernel.mortality.ladder import LOWEST_E0
+from cohortcast_proto.errors import InputError
+from cohortcast_server.components.observed import Observed, read_observed
+from cohortcast_server.domain.lexis import LexisGrid
+from cohortcast_server.domain.regional import Scope
+from cohortcast_server.inputs.grid import Grid
+from cohortcast_server.inputs.settings import Settings
+
+FORECAST = "forecast"
+_COPIES = 5
+
+
+class Component(NamedTuple):
+    section: str
+    level: str  # the setting that is forecast
+    history_holds: str
+    model: Callable[[models.History, int, models.Models], models.Forecast]
+    scale: float = 1.0  # from the setting's unit to the model's
+
+
+COMPONENTS = (
+    Component("fertility", "fertility.tfr", "past TFRs by year", models.forecast_tfr),
+    Component("mortality", "mortality.e0", "past e0 by year and sex", models.forecast_e0),
+    Component(
+        "migration",
+        "migration.rate",
+        "past net migrants per person, by year",
+        models.forecast_migration,
+        1000.0,
+    ),
+)
+
+
+class Error(NamedTuple):
+    """An AR(1) error that has the spread `initial` in the year `origin`. All are (region,)."""
+
+    origin: Ints
+    initial: Floats
+    sigma: Floats
+    phi: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """One component's forecast, in its model's unit."""
+
+    observed: Observed
+    years: Ints
+    path: Floats  # (row, year, sex or 1): the history up to its last year, and then the forecast
+    from_history: Error  # from the history's last year
+    from_start: Error  # the same from the year before the start, if that is later
+
+
+def forecast_of(settings: Settings, section: str) -> Forecast | None:
+    """Once `with_forecasts` has made the settings."""
+    found: Forecast | None = settings.value(f"{section}.{FORECAST}")
+    return found
+
+
+def forecast_numbers(settings: Settings, lexis: LexisGrid, regions: int) -> int:
+    """About how many numbers `with_forecasts` will hold."""
+    years = lexis.end - lexis.start + 2 * models.KEPT_YEARS
+    tables = (settings.grid(f"{component.section}.history") for component in COMPONENTS)
+    return sum(_COPIES * (years * table.values[:, 0].size + regions) for table in tables if table)
+
+
+def with_forecasts(scope: Scope) -> Settings:
+    """The settings, with a table in place of each "forecast", and its error's parameters."""
+    implied: dict[str, object] = {}
+    for component in COMPONENTS:
+        if scope.settings.model(component.level) == FORECAST:
+            with scope.findings.collecting():
+                implied |= _as_settings(component, _forecast(component, scope), scope)
+    scope.findings.stop_if_faulty()
+    return Settings({**scope.settings.given, **implied}) if implied else scope.settings
+
+
+def _forecast(component: Component, scope: Scope) -> Forecast:
+    section, settings, lexis = component.section, scope.settings, scope.lexis
+    if (table := settings.grid(f"{section}.history")) is None:
+        raise InputError(
+            f'{component.level} = "{FORECAST}" needs {section}.history: {component.history_holds}.'
+        )
+    if f"uncertainty.{section}.history" in settings:
+        raise InputError(
+            f'{component.level} = "{FORECAST}" has an error of its own, so it cannot be used with'
+            f" uncertainty.{section}.history. Remove one of them."
+        )
+    observed = read_observed(section, table, scope)
+    values = observed.values * component.scale
+    history = models.recent_history(observed.dates, values)
+    # The past is kept for those who need its rates: calibration, and moving a census.
+    first = min(max(observed.dates[0], lexis.start - models.KEPT_YEARS), lexis.start - 1)
+    years = np.arange(min(first, history.last.min()), lexis.end + lexis.step)
+    ahead = years - history.last[:, None]
+    made = component.model(history, max(int(ahead.max()), 1), models.shipped())
+    future = np.take_along_axis(made.path, np.maximum(ahead - 1, 0)[..., None], axis=1)
+    past = models.interpolated(observed.dates, values, years[None])
+    path = np.where(ahead[..., None] > 0, future, past)
+    return Forecast(observed, years, path, *_errors(section, made, observed, scope))
+
+
+def _errors(
+    section: str, made: models.Forecast, observed: Observed, scope: Scope
+) -> tuple[Error, Error]:
+    """The user's parameters win. As for any error, their `initial` holds at the start."""
+
+    def chosen(name: str, usual: Floats | float) -> Floats:
+        values = np.broadcast_to(usual, len(observed.rows))
+        if (grid := scope.settings.grid(f"uncertainty.{section}.{name}")) is None:
+            return values
+        rows = scope.geography.tree.rows(grid, np.zeros(0, np.int64), scope.findings)
+        return np.where(rows >= 0, grid.values[rows, 0, 0, 0], values)
+
+    last = observed.last[observed.rows]
+    sigma, phi = chosen("sigma", made.sigma[observed.rows]), chosen("phi", made.phi)
+    # Whoever sets sigma to 0 means no error at all.
+    initial = np.where(sigma > 0, made.initial[observed.rows], 0.0)
+    origin = np.maximum(last, scope.lexis.start - 1)
+    grown = np.sqrt(models.error_variance(initial, sigma, phi, origin - last))
+    return Error(last, initial, sigma, phi), Error(origin, chosen("initial", grown), sigma, phi)
+
+
+def _as_settings(component: Component, forecast: Forecast, scope: Scope) -> dict[str, object]:
+    section, observed, error = component.section, forecast.observed, forecast.from_start
+    path = forecast.path / component.scale
+    if section == "mortality":
+        if path[:, forecast.years >= scope.lexis.start].min() < LOWEST_E0:
+            scope.findings.warn(
+                f"{observed.grid.setting} is under {LOWEST_E0:g} in a year of the projection, which"
+                f" takes {LOWEST_E0:g} there."
+            )
+        path = np.maximum(path, LOWEST_E0)
+    level = dataclasses.replace(observed.grid, values=path[..., None], years=forecast.years)
+    implied: dict[str, object] = {component.level: level, f"{section}.{FORECAST}": forecast}
+    known = error.origin - (scope.lexis.start - 1.0)
+    parameters = {"initial": error.initial, "sigma": error.sigma, "phi": error.phi, "known": known}
+    for name, values in parameters.items():
+        setting = f"uncertainty.{section}.{name}"
+        implied[setting] = Grid(setting, values.reshape(-1, 1, 1, 1), scope.geography.tree.codes)
+    return implied
