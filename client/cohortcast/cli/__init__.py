@@ -19,7 +19,7 @@ COMMANDS = {
     "run": "run",
     "report": "report",
     "backtest": "backtest",
-    "import": "import_spectrum",
+    "import": "importing",
     "serve": "serve",
     "bench": "bench",
 }

@@ -35,6 +35,13 @@ def read_workbook(data: bytes, task: Task) -> Sheet:
     return sheet
 
 
+def rows_of_sheet(data: bytes, sheet: str) -> list[list[str]] | None:
+    """Its cells as text, or None if the workbook has no such sheet."""
+    answer = _ask_process(data, sheet)
+    require_size(answer.get("cells", 0), MOST_LOOSE_CELLS, "cells in a sheet")
+    return answer.get("rows")
+
+
 def sex_in_name(sheet: str) -> str | None:
     """The one sex that a name such as "MYE2 - Females" spells out."""
     sexes = {sex_of(word) for word in words.plain(sheet).split() if len(word) > 1} - {None}

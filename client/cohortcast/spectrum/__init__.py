@@ -7,24 +7,19 @@ from __future__ import annotations
 
 import csv
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
+from cohortcast.imported import SEXES, Imported, as_csv
 from cohortcast.reading.files import open_archive, read_bytes, read_member
 from cohortcast.reading.task import as_toml
-from cohortcast.spectrum.blocks import SEXES, Blocks, as_csv
+from cohortcast.spectrum.blocks import Blocks
 from cohortcast.spectrum.hiv import hiv_inputs
 from cohortcast_proto.errors import InputError, quoted
 
 _AGES = 81
 # From this version on, populations refer to the end of the year and migrants join then.
 _CALENDAR_VERSION = 6.2
-
-
-class Imported(NamedTuple):
-    files: dict[str, str]
-    left_out: list[str]
 
 
 def import_spectrum(file: Path) -> Imported:

@@ -1,19 +1,16 @@
-"""The numbers in a Spectrum file's .DP member, and tidy tables of them."""
+"""The numbers in a Spectrum file's .DP member."""
 
 from __future__ import annotations
 
 import csv
 import io
 import re
-from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cohortcast.imported import Numbers
 from cohortcast_proto.errors import InputError
 
-Numbers = NDArray[np.float64]
-SEXES = ("male", "female")
 _FIRST_VALUE = 3
 
 
@@ -91,11 +88,3 @@ def _strange(tag: str) -> InputError:
         f"its block <{tag}> is missing or not laid out as in Spectrum 5 and 6. Open the file in a"
         " recent Spectrum, and save it again."
     )
-
-
-def as_csv(name: str, values: Numbers, **keys: Iterable[object]) -> str:
-    """A table with a column for each axis of `values`, in their order, and one called `name`."""
-    labels = np.meshgrid(*(np.array(list(its), object) for its in keys.values()), indexing="ij")
-    numbers = (f"{value:.12g}" for value in values.ravel())
-    rows = zip(*(its.ravel() for its in labels), numbers, strict=True)
-    return "".join(",".join(map(str, row)) + "\n" for row in [(*keys, name), *rows])

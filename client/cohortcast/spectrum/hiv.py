@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cohortcast.spectrum.blocks import SEXES, Blocks, Numbers, as_csv
+from cohortcast.imported import SEXES, Numbers, as_csv
+from cohortcast.spectrum.blocks import Blocks
 from cohortcast_proto.errors import InputError, listed
 
 _BY_STAGE = {"sex": SEXES, "age": (15, 25, 35, 45), "cd4": (500, 350, 250, 200, 100, 50, 0)}
