@@ -39,7 +39,7 @@ def estimates(measure):
 
 def history(measure, last, every=1):
     kept = (last >= YEARS) & (YEARS % every == 0)
-    return forecasts.recent_history(YEARS[kept], estimates(measure)[:, kept])
+    return forecasts.recent_history(YEARS[kept], estimates(measure)[:, kept], measure == "tfr")
 
 
 def spread(made):

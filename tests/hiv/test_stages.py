@@ -14,7 +14,7 @@ from tests.outside import ROOT, outside
 from tests.tables import SEXES, assert_books_balance, country, dense, tidy, tree
 
 EPIDEMIC = {"model": "stages", "incidence": {2020: 0.0005, 2025: 0.02}}
-TREATED = EPIDEMIC | {"art_coverage": {2024: 0, 2028: 0.6}, "art_mortality": 0.01}
+TREATED = EPIDEMIC | {"art_coverage": {2024: 0, 2028: 0.6}, "art_mortality": 0.001}
 TREE = {"tree": tree(a="top", b="top")}
 
 

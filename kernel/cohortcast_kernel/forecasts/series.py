@@ -26,8 +26,10 @@ class History(NamedTuple):
     last: Ints  # (row,): T
 
 
-def recent_history(dates: Ints, values: Floats) -> History:
+def recent_history(dates: Ints, values: Floats, in_logs: bool = False) -> History:
     """From `values` (row, date, sex or 1), with gaps. Each row needs a date with every sex.
+
+    Gaps are filled in a line, or `in_logs`, which a TFR needs.
 
     >>> history = recent_history(np.array([2020, 2022]), np.array([[[1.0], [2.0]]]))
     >>> history.values[0, -4:, 0].tolist(), history.last.tolist()
@@ -36,11 +38,11 @@ def recent_history(dates: Ints, values: Floats) -> History:
     whole = ~np.isnan(values).any(axis=-1)
     last = dates[len(dates) - 1 - whole[:, ::-1].argmax(axis=1)]
     years = last[:, None] + np.arange(1 - KEPT_YEARS, 1)
-    filled = interpolated(dates, values, years)
+    filled = interpolated(dates, np.log(values) if in_logs else values, years)
     filled[years < dates[whole.argmax(axis=1), None]] = np.nan
     nearest = np.searchsorted(dates, years)
     given = (dates[nearest] == years) & np.take_along_axis(whole, nearest, axis=1)
-    return History(filled, given, last)
+    return History(np.exp(filled) if in_logs else filled, given, last)
 
 
 def interpolated(dates: Ints, values: Floats, years: Ints) -> Floats:

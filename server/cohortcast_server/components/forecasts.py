@@ -101,7 +101,7 @@ def _forecast(component: Component, scope: Scope) -> Forecast:
         )
     observed = read_observed(section, table, scope)
     values = observed.values * component.scale
-    history = models.recent_history(observed.dates, values)
+    history = models.recent_history(observed.dates, values, in_logs=section == "fertility")
     # The past is kept for those who need its rates: calibration, and moving a census.
     first = min(max(observed.dates[0], lexis.start - models.KEPT_YEARS), lexis.start - 1)
     years = np.arange(min(first, history.last.min()), lexis.end + lexis.step)
