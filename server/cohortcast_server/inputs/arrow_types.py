@@ -113,7 +113,7 @@ def _plain_column(where: tuple[str, str], column: pa.Array, count: Count) -> pa.
     if pa.types.is_string_view(kind):
         return column.cast(pa.large_string())
     if kind.id in _TEXT and column.nbytes > _LONGEST_TEXT_BYTES:
-        _require_short(where, columns.longest_text(column))
+        _require_short(where, pc.max(pc.binary_length(column)).as_py() or 0)
     if columns.is_number(kind) or kind.id in _TEXT:
         return column
     count(8 * len(column))
