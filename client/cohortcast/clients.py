@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import warnings
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Generator, Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
@@ -14,7 +14,7 @@ from cohortcast.job import Job, ProjectionLike
 from cohortcast.projection import Backtest, Input, Projection, Regions
 from cohortcast.result import Result
 from cohortcast.storage.memory import Received, plain
-from cohortcast.transport import AsyncRemote, Remote
+from cohortcast.transport import AsyncRemote, Cancellation, Event, Remote
 from cohortcast_proto.errors import InputError
 from cohortcast_proto.v1 import projection_pb2 as pb
 
@@ -42,7 +42,9 @@ def run(
     """
     job = Job(projection)
     with open_service(server, threads, scheduler) as service:
-        return _run(service, job)
+        if not isinstance(service, Remote):
+            service.keep_results_in_memory()
+        return _gathered(job, service.project(job.upload))
 
 
 def check(projection: ProjectionLike, server: str | None = None) -> pb.CheckResponse:
@@ -103,13 +105,22 @@ def open_service(
         yield service
 
 
-def _run(service: Remote | Embedded, job: Job) -> Result:
+def _gathered(job: Job, events: Generator[Event, None, None]) -> Result:
     received = Received()
-    with contextlib.closing(service.project(job.upload)) as events:
+    with contextlib.closing(events):
         for event in events:
             if batch := job.receive(event):
                 received.add(batch.table, batch.rows)
     return Result(received, job.record)
+
+
+def _batches(
+    job: Job, events: Generator[Event, None, None]
+) -> Generator[tuple[str, pa.RecordBatch], None, None]:
+    with contextlib.closing(events):
+        for event in events:
+            if batch := job.receive(event):
+                yield batch.table, plain(batch.rows)
 
 
 def _warn(job: Job) -> None:
@@ -118,14 +129,25 @@ def _warn(job: Job) -> None:
 
 
 class Client:
-    """A connection to `cohortcast serve`, to keep for many runs. Threads may share it."""
+    """A connection to `cohortcast serve`, to keep for many runs. Threads may share it.
+
+    Args:
+        server: HOST:PORT.
+        connection: Any of `token`, `tls`, `tls_ca`, `tls_cert`, `tls_key`, `timeout` (seconds a
+            call), `retries`, `max_calls` (in flight at once) and `headers` (such as `traceparent`).
+
+    Example:
+        with cohortcast.Client("127.0.0.1:50051", timeout=60) as client:
+            totals = client.run("examples/lesotho")["totals"]
+    """
 
     def __init__(self, server: str, **connection: Any) -> None:
         self._remote = Remote(server, **connection)
 
     def run(self, projection: ProjectionLike) -> Result:
         """As `cohortcast.run`."""
-        return _run(self._remote, Job(projection))
+        job = Job(projection)
+        return _gathered(job, self._remote.project(job.upload))
 
     def batches(self, projection: ProjectionLike) -> Iterator[tuple[str, pa.RecordBatch]]:
         """A table's name and some of its rows, as they arrive; nothing is kept.
@@ -133,9 +155,7 @@ class Client:
         The result is whole only if the loop ends with no error. Warnings go to `warnings.warn`.
         """
         job = Job(projection)
-        for event in self._remote.project(job.upload):
-            if batch := job.receive(event):
-                yield batch.table, plain(batch.rows)
+        yield from _batches(job, self._remote.project(job.upload))
         _warn(job)
 
     def check(self, projection: ProjectionLike) -> pb.CheckResponse:
@@ -158,33 +178,52 @@ class Client:
 
 
 class AsyncClient:
-    """`Client` for asyncio. Files are read in a thread, so the loop stays free."""
+    """`Client` for asyncio. Files are read and calls made on threads, so the loop stays free.
+
+    Any number of calls may be gathered: `max_calls` of them (default 32) are in flight at a time.
+
+    Example:
+        async with cohortcast.AsyncClient("127.0.0.1:50051") as client:
+            results = await asyncio.gather(*map(client.run, projections))
+    """
 
     def __init__(self, server: str, **connection: Any) -> None:
         self._remote = AsyncRemote(server, **connection)
 
     async def run(self, projection: ProjectionLike) -> Result:
-        job, received = await asyncio.to_thread(Job, projection), Received()
-        async for event in self._remote.project(job.upload):
-            if batch := job.receive(event):
-                received.add(batch.table, batch.rows)
-        return Result(received, job.record)
+        """As `cohortcast.run`."""
+
+        def run(remote: Remote, cancellation: Cancellation) -> Result:
+            job = Job(projection)
+            return _gathered(job, remote.project(job.upload, cancellation))
+
+        return await self._remote.call(run)
 
     async def batches(
         self, projection: ProjectionLike
     ) -> AsyncIterator[tuple[str, pa.RecordBatch]]:
+        """As `Client.batches`. These count against `max_calls` only if it is given."""
         job = await asyncio.to_thread(Job, projection)
-        async for event in self._remote.project(job.upload):
-            if batch := job.receive(event):
-                yield batch.table, plain(batch.rows)
+        batches = self._remote.stream(
+            lambda remote, cancellation: _batches(job, remote.project(job.upload, cancellation))
+        )
+        async with contextlib.aclosing(batches):
+            async for batch in batches:
+                yield batch
         _warn(job)
 
     async def check(self, projection: ProjectionLike) -> pb.CheckResponse:
-        job = await asyncio.to_thread(Job, projection)
-        return job.checked(await self._remote.check(job.upload))
+        """As `cohortcast.check`."""
+
+        def check(remote: Remote, cancellation: Cancellation) -> pb.CheckResponse:
+            job = Job(projection)
+            return job.checked(remote.check(job.upload, cancellation))
+
+        return await self._remote.call(check)
 
     async def describe(self) -> pb.DescribeResponse:
-        return await self._remote.describe()
+        """The server's `version`, `limits` and `models`."""
+        return await self._remote.call(Remote.describe)
 
     async def close(self) -> None:
         await self._remote.close()

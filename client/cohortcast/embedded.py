@@ -19,12 +19,12 @@ from cohortcast_server.engine.summary import summarised
 from cohortcast_server.runtime.limits import Limits, machine_memory
 from cohortcast_server.runtime.runners import ClusterError
 from cohortcast_server.runtime.workers import open_workers
-from cohortcast_server.service.settings import Settings
+from cohortcast_server.service.settings import Settings, from_environment
 
 if TYPE_CHECKING:
     from cohortcast_server.inputs.request import Request
 
-__all__ = ["Embedded", "Limits", "Settings", "serve"]
+__all__ = ["Embedded", "Limits", "Settings", "from_environment", "serve"]
 
 # With no other job to make room for, a run may have more than a server would give it.
 _SHARE_OF_MEMORY = 0.8
@@ -73,10 +73,11 @@ class Embedded:
 
 
 def serve(settings: Settings) -> None:
+    from cohortcast import posted
     from cohortcast_server.service import server
 
     with _as_service_error():
-        server.serve(settings)
+        server.serve(settings, posted)
 
 
 def _limits() -> Limits:

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from cohortcast.projection import Projection
 from cohortcast.reading import Surroundings
+from cohortcast.reading.uploads import Uploads
 from cohortcast.settings.decoding import decode
 from cohortcast.settings.encoding import FORMAT, encode
 from cohortcast.settings.file import read_projection_file
@@ -27,7 +28,7 @@ ProjectionLike: TypeAlias = Projection | Mapping[str, Any] | str | os.PathLike[s
 class Job:
     """Checks the settings and reads their tables; raises one InputError with every fault."""
 
-    def __init__(self, projection: ProjectionLike) -> None:
+    def __init__(self, projection: ProjectionLike, uploads: Uploads | None = None) -> None:
         self.command: str | None = None
         if isinstance(projection, str | os.PathLike):
             file, settings = read_projection_file(Path(projection))
@@ -48,9 +49,9 @@ class Job:
         self._unhashed: dict[str, pa.Table] = {}
         self._origins: dict[str, Any] = {}
         self._summary = pb.Summary()
-        self.upload = self._read(settings, folder)
+        self.upload = self._read(settings, uploads or folder)
 
-    def _read(self, settings: Mapping[str, Any], folder: Path) -> Upload:
+    def _read(self, settings: Mapping[str, Any], folder: Path | Uploads) -> Upload:
         encoded = encode(settings)
         tables = {}
         has_tree = any(setting == "regions.tree" for setting, *_ in encoded.pending)

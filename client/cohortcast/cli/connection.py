@@ -13,7 +13,7 @@ from cohortcast_proto.credentials import TOKEN_VARIABLE, find_token
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "token_file": {"metavar": "FILE", "help": f"Holds the token.  [default: ${TOKEN_VARIABLE}]"},
-    "tls": {"is_flag": True, "help": "Encrypt, trusting the public authorities."},
+    "tls": {"is_flag": True, "help": "Encrypt, trusting SSL_CERT_FILE or the public authorities."},
     "tls_ca": {"metavar": "FILE", "help": "Encrypt, trusting this authority."},
     "tls_cert": {"metavar": "FILE", "help": "This client's certificate, for mutual TLS."},
     "tls_key": {"metavar": "FILE", "help": "Its private key."},

@@ -9,6 +9,7 @@ from cohortcast.reading.files import MOST_BYTES, MOST_CELLS, MOST_COLUMNS, requi
 from cohortcast.reading.sheet import Column, Sheet
 from cohortcast.reading.words import tidied
 from cohortcast_proto.errors import InputError, quoted
+from cohortcast_proto.ipc import unpacked_bytes
 
 _PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
 
@@ -67,6 +68,7 @@ def _read_parquet(data: bytes) -> pa.Table:
 
 
 def _read_arrow(data: bytes) -> pa.Table:
+    require_size(unpacked_bytes(data), MOST_BYTES, "bytes, unpacked")
     if data.startswith(_ARROW_FILE):
         reader = pa.ipc.open_file(data)
         batches = map(reader.get_batch, range(reader.num_record_batches))

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cohortcast.reading.task import Task
+from cohortcast.reading.uploads import reserve
 from cohortcast_proto.errors import InputError, LimitError, listed, quoted, suggestion
 
 MOST_BYTES = 2**30
@@ -31,6 +32,7 @@ def require_size(amount: int, most: int, unit: str) -> None:
             f"it holds more than the limit of {most:,} {unit}. Cut it to what the projection "
             "needs, or split it into several files."
         )
+    reserve(amount, unit)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -21,6 +21,7 @@ from cohortcast.reading.sheet import Sheet
 from cohortcast.reading.source import Source
 from cohortcast.reading.task import Surroundings, Task
 from cohortcast.reading.tidying import tidy
+from cohortcast.reading.uploads import Uploads
 from cohortcast.reading.workbooks import read_workbook
 from cohortcast_proto.errors import InputError, quoted
 
@@ -36,13 +37,19 @@ class Reading:
 
 
 def read_setting(
-    setting: str, sources: Sequence[Source], folder: Path, around: Surroundings | None = None
+    setting: str,
+    sources: Sequence[Source],
+    folder: Path | Uploads,
+    around: Surroundings | None = None,
 ) -> Reading:
     tables, reading = [], Reading(pa.table({}))
     for source in sources:
         task = Task(setting, expected_of(setting), source, *(around or Surroundings()))
         with _about(task, reading), ThreadPoolExecutor(1) as beside:
-            data = files.read_bytes(folder / source.file)
+            if isinstance(folder, Uploads):
+                data = folder.read(source.file)
+            else:
+                data = files.read_bytes(folder / source.file)
             digest = beside.submit(hashlib.sha256, data)
             tables.append(tidy(_sheet(files.unpack(data, task), task), task))
             reading.hashes[str(source.file)] = digest.result().hexdigest()

@@ -10,6 +10,7 @@ from cohortcast.reading import words
 from cohortcast.reading.ages import Span
 from cohortcast.reading.coded import Coded, Mask, as_text
 from cohortcast.reading.labels import Unreadable, meanings
+from cohortcast.reading.uploads import full_match
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 
 _TESTS = ("matches", "min", "max", "except")
@@ -45,7 +46,7 @@ def _test(
         if test in ("min", "max") and not isinstance(value, int | float):
             raise InputError(f"where.{name}.{test} is {quoted(value)}; it must be a number.")
     try:
-        pattern = re.compile(str(wanted.get("matches", ".*")), re.DOTALL)
+        pattern = full_match(str(wanted.get("matches", ".*")))
     except re.error as error:
         raise InputError(f"where.{name}.matches is not a regular expression: {error}.") from None
     excepted = _test(name, wanted.get("except", []), key, meant)
@@ -56,7 +57,7 @@ def _test(
             isinstance(size, str) or not wanted.get("min", size) <= size <= wanted.get("max", size)
         ):
             return False
-        return bool(pattern.fullmatch(label)) and not excepted(label)
+        return bool(pattern(label)) and not excepted(label)
 
     return passes
 

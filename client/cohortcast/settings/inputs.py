@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from cohortcast.reading import Reading, Source, Surroundings, read_setting, tidy_table
 from cohortcast.reading.source import source_from
+from cohortcast.reading.uploads import Uploads
 from cohortcast.result import Result, load
 from cohortcast.settings.continuation import base_from
 from cohortcast.storage.record import RECORD_NAME
@@ -22,22 +23,25 @@ _LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z][A-Za-z0-9]*$")
 _LIKE_A_NUMBER = re.compile(r"\s*[-+]?[0-9][0-9.,]*\s*")
 
 
-def is_model_name(value: object, folder: Path) -> bool:
+def is_model_name(value: object, folder: Path | Uploads) -> bool:
     """Text is a file if it exists or looks like a path. The server judges any other name."""
     if not isinstance(value, str) or _LIKE_A_PATH.search(value):
         return False
     return not (
-        _is_file(folder / value) or _is_result(value, folder) or _LIKE_A_NUMBER.fullmatch(value)
+        _is_file(folder, value) or _is_result(value, folder) or _LIKE_A_NUMBER.fullmatch(value)
     )
 
 
-def read_input(setting: str, value: Any, folder: Path, around: Surroundings) -> tuple[Reading, Any]:
+def read_input(
+    setting: str, value: Any, folder: Path | Uploads, around: Surroundings
+) -> tuple[Reading, Any]:
     """A setting's table, and where it came from as a projection file would say it."""
     if isinstance(value, Result) or _is_result(value, folder):
         if setting != "base.population":
             raise InputError(f"{setting} is a result; only base.population can be one.")
         if isinstance(value, Result):
             return Reading(base_from(value, around.start)), {"given_as": "Result"}
+        assert isinstance(folder, Path)
         return Reading(base_from(load(folder / value), around.start)), os.fspath(value)
     if hasattr(value, "__arrow_c_stream__"):
         return tidy_table(setting, _as_arrow(setting, value), around), {
@@ -49,15 +53,18 @@ def read_input(setting: str, value: Any, folder: Path, around: Surroundings) -> 
     return read_setting(setting, sources, folder, around), origins if several else origins[0]
 
 
-def _is_file(path: Path) -> bool:
+def _is_file(folder: Path | Uploads, name: str | Path) -> bool:
+    if isinstance(folder, Uploads):
+        return folder.has(name)
     try:
-        return path.is_file()
+        return (folder / name).is_file()
     except OSError:
         return False
 
 
-def _is_result(value: Any, folder: Path) -> bool:
-    return isinstance(value, str | os.PathLike) and _is_file(folder / value / RECORD_NAME)
+def _is_result(value: Any, folder: Path | Uploads) -> bool:
+    is_path = isinstance(folder, Path) and isinstance(value, str | os.PathLike)
+    return is_path and _is_file(folder, Path(value, RECORD_NAME))
 
 
 def _as_arrow(setting: str, table: Any) -> pa.Table:
@@ -72,12 +79,12 @@ def _as_arrow(setting: str, table: Any) -> pa.Table:
         ) from None
 
 
-def _source(setting: str, value: Any, folder: Path) -> Source:
+def _source(setting: str, value: Any, folder: Path | Uploads) -> Source:
     if isinstance(value, Source):
         return value
     if isinstance(value, Mapping):
         return source_from(value, setting)
-    if isinstance(value, str) and _LIKE_A_NUMBER.fullmatch(value) and not _is_file(folder / value):
+    if isinstance(value, str) and _LIKE_A_NUMBER.fullmatch(value) and not _is_file(folder, value):
         raise InputError(
             f"{setting} is the text {quoted(value)}. Write a number with no quotation marks, "
             "and with a decimal point."

@@ -1,71 +1,61 @@
-"""Calls to a server, for asyncio."""
+"""Calls to a server, for asyncio.
+
+They are `Remote`'s, on threads. grpc.aio loses the server's status when a write fails as the call
+ends (grpc/grpc issue 36066), so a full server could not be told from a broken one.
+"""
 
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncGenerator, Awaitable, Callable
+import contextvars
+import functools
+from collections.abc import AsyncGenerator, Callable, Generator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-import grpc
+from cohortcast.transport.remote import Cancellation, Remote
 
-from cohortcast.transport.connection import Attempts, Connection
-from cohortcast.transport.messages import Answer, Event, Upload
-from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_proto.v1.projection_pb2_grpc import ProjectionServiceStub
+Value = TypeVar("Value")
 
-Response = TypeVar("Response")
+# Half of what a server takes by default, and all that it queues of large jobs.
+_DEFAULT_CALLS = 32
 
 
 class AsyncRemote:
-    """As `Remote`. It belongs to the event loop of its first call."""
+    """Lends a `Remote` to functions that block. Cancelling the task cancels their call."""
 
     def __init__(self, server: str, **options: Any) -> None:
-        self._connection = Connection(server, **options)
-        self._metadata = self._connection.metadata()
-        self._channel: Any = None
+        self._remote = Remote(server, **options)
+        most = self._remote.connection.max_calls or _DEFAULT_CALLS
+        self._threads = ThreadPoolExecutor(most, "cohortcast-client")
 
-    async def project(self, upload: Upload) -> AsyncGenerator[Event, None]:
-        attempts, answer = Attempts(self._connection), Answer()
-        while True:
-            call = self._stub().Project(
-                upload.messages(), timeout=attempts.seconds_left(), metadata=self._metadata
-            )
-            try:
-                async for response in call:
-                    for event in answer.events(response):
-                        yield event
-                break
-            except grpc.RpcError as error:
-                await asyncio.sleep(attempts.pause_after(error, answer.begun))
-            finally:
-                call.cancel()
-        yield answer.summary()
+    async def call(self, function: Callable[[Remote, Cancellation], Value]) -> Value:
+        cancellation = Cancellation()
+        try:
+            return await _on(self._threads, functools.partial(function, self._remote, cancellation))
+        finally:
+            cancellation.cancel()
 
-    async def check(self, upload: Upload) -> pb.CheckResponse:
-        response: pb.CheckResponse = await self._ask(self._stub().Check, upload.messages)
-        return response
-
-    async def describe(self) -> pb.DescribeResponse:
-        response: pb.DescribeResponse = await self._ask(self._stub().Describe, pb.DescribeRequest)
-        return response
+    async def stream(
+        self, function: Callable[[Remote, Cancellation], Generator[Value, None, None]]
+    ) -> AsyncGenerator[Value, None]:
+        # A thread of its own, since streams that are read in step would wait for each other's.
+        cancellation, thread = Cancellation(), ThreadPoolExecutor(1, "cohortcast-client")
+        values = function(self._remote, cancellation)
+        try:
+            while (value := await _on(thread, lambda: next(values, None))) is not None:
+                yield value
+        finally:
+            cancellation.cancel()
+            thread.submit(values.close)
+            thread.shutdown(wait=False)
 
     async def close(self) -> None:
-        if self._channel is not None:
-            await self._channel.close()
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        await asyncio.to_thread(self._remote.close)
 
-    def _stub(self) -> ProjectionServiceStub:
-        if self._channel is None:
-            self._channel = self._connection.open(grpc.aio)
-        return ProjectionServiceStub(self._channel)
 
-    async def _ask(
-        self, method: Callable[..., Awaitable[Response]], request: Callable[[], object]
-    ) -> Response:
-        attempts = Attempts(self._connection)
-        while True:
-            try:
-                return await method(
-                    request(), timeout=attempts.seconds_left(), metadata=self._metadata
-                )
-            except grpc.RpcError as error:
-                await asyncio.sleep(attempts.pause_after(error))
+async def _on(threads: Executor, function: Callable[[], Value]) -> Value:
+    """With the task's context, where a tracer keeps the current span."""
+    context = contextvars.copy_context()
+    return await asyncio.get_running_loop().run_in_executor(threads, context.run, function)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import ipaddress
+import os
 import random
 import re
 import time
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
 
 import grpc
 
@@ -16,11 +18,14 @@ from cohortcast_proto.errors import InputError, LimitError, quoted
 from cohortcast_proto.framing import status_faults
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\]):(\d{1,5})")
+_HEADER = re.compile(r"[a-z0-9_.-]+: [ -~]*")
 _FIRST_PAUSE_SECONDS = 0.1
 _LONGEST_PAUSE_SECONDS = 5.0
 _LONGEST_TIMEOUT_SECONDS = 1e8
 
 CHANNEL_OPTIONS = [
+    # A call of one message then needs no thread of its own.
+    ("SingleThreadedUnaryStream", 1),
     # Without its own connections, a new client would inherit an older one's wait to reconnect.
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.initial_reconnect_backoff_ms", 100),
@@ -39,12 +44,17 @@ class Connection:
     Attributes:
         server: HOST:PORT.
         token: The bearer token. Default: COHORTCAST_TOKEN.
-        tls: Encrypt, trusting the public authorities. Any of the next three turns it on.
+        tls: Encrypt, trusting the authorities in SSL_CERT_FILE, or else the public ones. Any of
+            the next three turns it on.
         tls_ca: A PEM file of the authority to trust instead.
         tls_cert: This client's certificate, for mutual TLS.
         tls_key: Its private key.
         timeout: Seconds that a call may take, retries included. Default: no deadline.
         retries: How often to try again while the server is unavailable and nothing has arrived.
+        max_calls: The most calls in flight. Others wait their turn, and their timeout starts then.
+            Default: no cap, but `AsyncClient` runs 32 at a time.
+        headers: Sent with each call, such as `traceparent` or `x-request-id`, which the server
+            logs. A function is asked for them at each call.
     """
 
     server: str
@@ -56,6 +66,8 @@ class Connection:
     tls_key: File | None = None
     timeout: float | None = None
     retries: int = 5
+    max_calls: int | None = None
+    headers: Mapping[str, str] | Callable[[], Mapping[str, str]] | None = None
 
     def __post_init__(self) -> None:
         address = _ADDRESS.fullmatch(str(self.server))
@@ -70,20 +82,37 @@ class Connection:
                 f"The timeout is {self.timeout}; it must be a positive number of seconds. "
                 "Leave it out for no deadline."
             )
+        if self.max_calls is not None and (type(self.max_calls) is not int or self.max_calls < 1):
+            raise InputError(f"max_calls is {self.max_calls!r}; it must be a whole number from 1.")
 
-    def open(self, api: Any, *options: tuple[str, int]) -> Any:
-        """A channel of `api`, which is `grpc` or `grpc.aio`."""
-        every_option = [*CHANNEL_OPTIONS, *options]
+    def open(self) -> grpc.Channel:
+        options = [*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", int(not self._is_loopback()))]
         if not (self.tls or self.tls_ca or self.tls_cert):
-            return api.insecure_channel(self.server, every_option)
+            return grpc.insecure_channel(self.server, options)
+        authorities = self.tls_ca or os.environ.get("SSL_CERT_FILE") or None
         credentials = grpc.ssl_channel_credentials(
-            read_pem(self.tls_ca), read_pem(self.tls_key), read_pem(self.tls_cert)
+            read_pem(authorities), read_pem(self.tls_key), read_pem(self.tls_cert)
         )
-        return api.secure_channel(self.server, credentials, every_option)
+        return grpc.secure_channel(self.server, credentials, options)
 
-    def metadata(self) -> tuple[tuple[str, str], ...]:
+    def authorization(self) -> list[tuple[str, str]]:
         token = find_token() if self.token is None else checked_token(self.token, "`token`")
-        return (("authorization", f"Bearer {token}"),) if token else ()
+        return [("authorization", f"Bearer {token}")] if token else []
+
+    def headers_now(self) -> list[tuple[str, str]]:
+        given = self.headers() if callable(self.headers) else self.headers or {}
+        headers = [(str(name).lower(), str(value)) for name, value in given.items()]
+        for name, value in headers:
+            if not _HEADER.fullmatch(f"{name}: {value}"):
+                raise InputError(f"The header {quoted(name)} and its value must be plain ASCII.")
+        return headers
+
+    def _is_loopback(self) -> bool:
+        host = self.server.rpartition(":")[0].strip("[]").lower()
+        try:
+            return ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            return host == "localhost"
 
 
 class Attempts:
@@ -137,9 +166,11 @@ class Attempts:
                 )
             case "UNIMPLEMENTED":
                 message = f"The server at {server} is not a cohortcast server."
-            case "UNAVAILABLE" if begun:
+            case "UNAVAILABLE" if _has_request_id(error.trailing_metadata()):
+                message = f"The server at {server} says: {details}"
+            case "UNAVAILABLE" if begun or _has_request_id(error.initial_metadata()):
                 message = f"Lost the server at {server} before the result was whole: {details}"
-            case "UNAVAILABLE" if not _was_answered(error):
+            case "UNAVAILABLE":
                 message = (
                     f"No server answers at {server}. Check the address, that `cohortcast serve` "
                     f"is running, and that both sides agree on TLS. ({details})"
@@ -149,5 +180,5 @@ class Attempts:
         return ServiceError(message, code)
 
 
-def _was_answered(error: grpc.RpcError) -> bool:
-    return any(key == "request-id" for key, _ in error.trailing_metadata() or ())
+def _has_request_id(metadata: Iterable[tuple[str, object]] | None) -> bool:
+    return any(key == "request-id" for key, _ in metadata or ())

@@ -73,7 +73,8 @@ class Answer:
         self._summary: pb.Summary | None = None
 
     def events(self, response: pb.ProjectResponse) -> Iterator[Event]:
-        self.begun = True
+        # Progress alone, as in a heartbeat, leaves the call free to be tried again.
+        self.begun |= bool(response.warnings or response.batches)
         yield from response.warnings
         for chunk in response.batches:
             try:

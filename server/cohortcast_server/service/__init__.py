@@ -1,1 +1,1 @@
-"""The engine behind gRPC."""
+"""The service: two doors, gRPC and HTTP, and the admission, tokens and log that they share."""

@@ -11,6 +11,7 @@ import dataclasses
 import threading
 from collections.abc import Callable
 
+from cohortcast_proto.errors import LimitError
 from cohortcast_proto.framing import CHUNK_BYTES
 from cohortcast_server.runtime.limits import Limits
 from cohortcast_server.runtime.runners import checkpoint
@@ -21,6 +22,7 @@ _HEADROOM = 1 / 8
 _UPLOADS = 1 / 4
 
 POLL_SECONDS = 0.05
+_STREAM_INSTEAD = "A JSON answer is held in memory; one in CSV or Arrow is not."
 
 
 class Full(Exception):
@@ -57,7 +59,6 @@ class Admission:
 
     def hold_upload(self, seat: Seat, size: int) -> None:
         """Uploads never wait, since two that waited for each other's memory would never end."""
-        self._limits.require("request_bytes", size)
         self._limits.require("memory_bytes", size)
         with self._changed:
             seat.upload = size
@@ -67,9 +68,23 @@ class Admission:
                     seat.upload = 0
                     raise Full("The server is full of other large uploads. Try again soon.")
 
-    def limits_for(self, seat: Seat) -> Limits:
-        """The limits, such that requiring memory also waits until it is free."""
-        return _Reserving(**self._limits.by_name(), reserve=lambda size: self._hold_job(seat, size))
+    def limits_for(self, seat: Seat, *, holds_output: bool = False) -> Limits:
+        """The limits, such that requiring memory also waits until it is free.
+
+        A call that `holds_output` keeps its whole result until the end, so that counts as memory.
+        """
+
+        def reserve(name: str, size: float) -> None:
+            if name == "memory_bytes":
+                self._hold_job(seat, size)
+            elif name == "output_bytes" and holds_output:
+                try:
+                    self._limits.check("memory_bytes", seat.job + size)
+                except LimitError as error:
+                    raise LimitError(f"{error} {_STREAM_INSTEAD}") from None
+                self._hold_job(seat, seat.job + size)
+
+        return _Reserving(**self._limits.by_name(), reserve=reserve)
 
     def reserved(self) -> float:
         with self._changed:
@@ -105,9 +120,8 @@ class Admission:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _Reserving(Limits):
-    reserve: Callable[[float], None]
+    reserve: Callable[[str, float], None]
 
     def require(self, name: str, amount: float) -> None:
         super().require(name, amount)
-        if name == "memory_bytes":
-            self.reserve(amount)
+        self.reserve(name, amount)

@@ -1,17 +1,15 @@
 """A container's health check: exits 0 if the server on this machine's COHORTCAST_PORT is ready."""
 
-import os
 import sys
 
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from cohortcast_server.service.settings import LOOPBACK, Settings
+from cohortcast_server.service.settings import LOOPBACK, Settings, from_environment
 
 if __name__ == "__main__":
-    with grpc.insecure_channel(
-        f"{LOOPBACK}:{os.environ.get('COHORTCAST_PORT', Settings.port)}"
-    ) as channel:
+    port = from_environment("COHORTCAST_PORT") or Settings.port
+    with grpc.insecure_channel(f"{LOOPBACK}:{port}", [("grpc.enable_http_proxy", 0)]) as channel:
         try:
             answer = health_pb2_grpc.HealthStub(channel).Check(
                 health_pb2.HealthCheckRequest(), timeout=5

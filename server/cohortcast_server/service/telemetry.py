@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 import logging
-import threading
+from collections.abc import Callable
 
 import prometheus_client as prometheus
 
@@ -43,7 +43,9 @@ class _JsonLines(logging.Formatter):
 
 
 class Metrics:
-    def __init__(self, admission: Admission, ready: threading.Event) -> None:
+    def __init__(
+        self, admission: Admission, is_ready: Callable[[], bool], threads: Callable[[], int]
+    ) -> None:
         self._registry = prometheus.CollectorRegistry()
         prometheus.ProcessCollector(registry=self._registry)
         self._requests = self._counter("requests", "Calls that have ended.", "method", "code")
@@ -56,7 +58,8 @@ class Metrics:
             buckets=_SECONDS,
             registry=self._registry,
         )
-        self._gauge("ready", "1 while kernels are warm.").set_function(ready.is_set)
+        self._gauge("ready", "1 while health is SERVING.").set_function(is_ready)
+        self._gauge("worker_threads", "Threads that can take work.").set_function(threads)
         self._gauge("calls", "Calls in progress.").set_function(lambda: len(admission.seats))
         self._gauge("queued", "Jobs waiting for memory.").set_function(lambda: len(admission.queue))
         self._gauge("reserved_bytes", "Memory set aside for jobs.").set_function(admission.reserved)
