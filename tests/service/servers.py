@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import httpx
 import psutil
 
 PROGRAM = [sys.executable, "-m", "cohortcast"]
@@ -20,6 +21,19 @@ def wait_for(condition, seconds=30):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.01)
     return found
+
+
+def post(http, settings, path="/v1/project", **parameters):
+    """As JSON, with any Arrow tables as rows."""
+    body = json.dumps(settings, default=lambda table: table.to_pylist())
+    return http.post(path, content=body, params=parameters)
+
+
+def ended(server, code, before):
+    """The log's lines for calls that ended so, after the first `before`."""
+    return wait_for(
+        lambda: [entry for entry in server.events("request")[before:] if entry["code"] == code]
+    )
 
 
 class Server:
@@ -37,8 +51,13 @@ class Server:
         except BaseException:
             self.__exit__()
             raise
-        self.address = self.events("listening")[0]["address"]
+        listening = self.events("listening")[0]
+        self.address, self.http_address = listening["address"], listening["http_address"]
         return self
+
+    def http(self, scheme="http", **options):
+        url = f"{scheme}://{self.http_address}"
+        return httpx.Client(base_url=url, timeout=120, trust_env=False, **options)
 
     def __exit__(self, *_):
         self.process.kill()

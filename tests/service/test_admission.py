@@ -10,8 +10,8 @@ from cohortcast.job import Job
 from cohortcast_proto.v1.projection_pb2_grpc import ProjectionServiceStub
 from cohortcast_server.runtime.limits import Limits
 from cohortcast_server.service.admission import Admission, Full
-from tests.service.servers import Server, wait_for
-from tests.service.test_server import ENDLESS, assert_same, ended
+from tests.service.servers import Server, ended, wait_for
+from tests.service.test_server import ENDLESS, assert_same
 from tests.tables import country
 
 
