@@ -37,7 +37,7 @@ FAULTS = [
     ({"base": {"population": pa.concat_tables([base(), base().slice(0, 1)])}}, "more than one row"),
     (
         {"base": {"population": tidy("population", 1, sex=SEXES, age=[20, 25, 30])}},
-        "ages 0-19 are missing",
+        "no rows for ages 0-19",
     ),
     (
         {"mortality": {"qx": tidy("qx", 12.4, age=AGES)}},
@@ -84,7 +84,7 @@ FAULTS = [
     (
         {
             "regions": TREE
-            | {"control": tidy("population", [5, 5, 90], year=[2030], region=["a", "b", "top"])}
+            | {"control": tidy("population", [1e5, 1e5, 3e5], year=[2030], region=["a", "b", "top"])}
         },
         "cannot be met",
     ),
@@ -166,6 +166,14 @@ def test_an_oddity_runs_with_a_warning(changes, message):
                 }
             },
             "scenarios",
+        ),
+        (
+            {
+                "end": 2620,
+                "uncertainty": {"draws": 100_000},
+                "grid": {"tfr_shift": np.linspace(0, 1, 100)},
+            },
+            "work",
         ),
         (
             {

@@ -85,6 +85,7 @@ def _size(size: pb.JobSize) -> str:
         ["Scenarios", f"{size.scenarios:,}"],
         ["Years", f"{size.years:,}"],
         ["Draws", f"{size.draws:,}"],
+        ["Work, in years of one path", f"{size.trajectory_years:,}"],
         ["Memory, estimated", _megabytes(size.memory_bytes)],
         ["Output, estimated", _megabytes(size.output_bytes)],
     ]

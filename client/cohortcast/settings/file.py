@@ -11,7 +11,11 @@ from typing import Any
 from cohortcast_proto.errors import InputError, LimitError, quoted
 
 FILE_NAME = "projection.toml"
-_MOST_BYTES = 16 * 2**20
+_MOST_BYTES = 4 * 2**20
+# tomllib's time and memory grow with the square of a key's parts.
+_MOST_PARTS = 20
+_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:\.{_PART}){{{_MOST_PARTS}}}")
 
 
 def read_projection_file(path: Path) -> tuple[Path, dict[str, Any]]:
@@ -36,6 +40,12 @@ def read_projection_file(path: Path) -> tuple[Path, dict[str, Any]]:
 
 def parse_projection(raw: bytes, file: Path) -> dict[str, Any]:
     text = _text(raw, file)
+    if long_key := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long_key.start()) + 1
+        raise LimitError(
+            f"{file} has a key of more than {_MOST_PARTS} dotted parts in line {line}. No setting"
+            " has so many."
+        )
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

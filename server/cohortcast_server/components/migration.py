@@ -27,7 +27,6 @@ from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.rules import TIMINGS
 
 DEFAULT_PATTERN = "fundamental"
-_ODD_RATE = 0.2
 
 
 class Multipliers(Protocol):
@@ -156,11 +155,6 @@ def read_migration(scope: Scope, given: Grid | None, people: Floats) -> Migratio
         scope.findings.warn(f"migration.pattern is not used, since {given.setting} has ages.")
     pattern = read_pattern(scope, given) if spread else None
     if per_person:
-        if np.abs(given.values).mean() > _ODD_RATE:
-            scope.findings.warn(
-                f"{given.setting} is per person a year, and averages over {_ODD_RATE}. If these are"
-                " per 1,000, divide by 1,000."
-            )
         return Migration(lexis, timing, scope.regional(given), True, pattern)
     counts, portion = _shared_out(given, scope, people)
     return Migration(lexis, timing, counts, False, pattern, portion)

@@ -9,7 +9,14 @@ import pyarrow as pa
 
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, listed, quoted
-from cohortcast_server.domain.tree import ONLY_REGION, Tree, flat_tree, read_tree, tree_of
+from cohortcast_server.domain.tree import (
+    ONLY_REGION,
+    Tree,
+    flat_tree,
+    read_tree,
+    remark_on_second_tree,
+    tree_of,
+)
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
 from cohortcast_server.inputs.spellings import likeness
@@ -83,12 +90,15 @@ class Geography:
             findings.warn(f"{told} Their sums are used.")
 
 
-def read_geography(settings: Settings, table: pa.Table | None, people: Grid) -> Geography:
+def read_geography(
+    settings: Settings, table: pa.Table | None, people: Grid, findings: Findings
+) -> Geography:
     """The units are the lowest regions that `people` has rows for."""
     if table is None:
         tree = _implied_tree(settings, people.regions or (ONLY_REGION,))
     else:
         tree = read_tree(table)
+        remark_on_second_tree(tree, findings)
     if people.regions is None:
         counted = np.flatnonzero(tree.level == 0)
         if len(counted) > 1:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, LimitError, listed, quoted
 from cohortcast_server.inputs import columns
+from cohortcast_server.inputs.columns import DEEPEST
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.spellings import first_slip, likeness
 from cohortcast_server.runtime.caching import cached
@@ -20,8 +21,9 @@ from cohortcast_server.runtime.findings import Findings
 
 ONLY_REGION = "total"
 NO_PARENT = -1
-DEEPEST = 50
 _SETTING = "regions.tree"
+# How programs write an empty cell. "NA" is also Namibia.
+_BLANKS = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", ".", "..", "\\n")
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,15 +167,27 @@ def read_tree(table: pa.Table) -> Tree:
         raise InputError(f"{_SETTING} has more than one row for {quoted(twice)}. Keep one.")
     parent_of = dict(zip(regions, parents, strict=True))
     unlisted = tuple(code for code in keys[1].labels if code and code not in parent_of)
+    if len(unlisted) == 1 and unlisted[0].casefold() in _BLANKS and parents.count(unlisted[0]) == 1:
+        parent_of[regions[parents.index(unlisted[0])]], unlisted = "", ()
     name_of = dict(zip(regions, names[0], strict=True)) if names else {}
     tree = tree_of(parent_of | dict.fromkeys(unlisted, ""), name_of)
     return dataclasses.replace(tree, unlisted=unlisted)
 
 
 def remark_on_second_tree(tree: Tree, findings: Findings) -> None:
-    """A misspelt parent has no row of its own, and so takes its regions out of the sums."""
+    """A parent that is misspelt or left out takes its regions out of the sums."""
     tops = np.flatnonzero(tree.level == 0)
-    if len(tops) < 2 or not tree.unlisted:
+    if blanks := [code for code in tree.unlisted if code.casefold() in _BLANKS]:
+        findings.warn(
+            f"{_SETTING} has the parent {quoted(blanks[0])}, which is taken for a region. If it"
+            " means that there is none, leave the cell empty; if not, give it a row."
+        )
+    if 0 < len(alone := tops[tree.children[tops] == 0]) < len(tops):
+        findings.warn(
+            f"{_SETTING} gives no parent for {tree.listed(alone)}, which no sum will include."
+            " Fill in the parent, if there is one."
+        )
+    if np.count_nonzero(tree.children[tops]) < 2 or not tree.unlisted:
         return
     advice = "Mend the spelling or, if it is at the top, give it a row with an empty parent."
     depths = {int(top): int(tree.level[tree.below(top)].max(initial=0)) for top in tops}

@@ -52,6 +52,7 @@ def _prepare(
     findings.stop_if_faulty()
     scenarios = list(scenarios_of(plan))
     size = size_of(scenarios)
+    limits.require("trajectory_years", size.trajectory_years)
     limits.require("memory_bytes", size.memory_bytes)
     limits.require("output_bytes", size.output_bytes)
     return inputs, scenarios, size

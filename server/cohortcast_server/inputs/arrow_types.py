@@ -106,7 +106,7 @@ def _plain_column(where: tuple[str, str], column: pa.Array, count: Count) -> pa.
         lengths = np.frombuffer(views, np.uint32, 4 * (column.offset + len(column)))[::4]
         lengths = lengths[column.offset :]
         if column.null_count:
-            lengths = lengths[columns.valid(column)]
+            lengths = lengths[~columns.nulls(column)]
         _require_short(where, int(lengths.max(initial=0)))
         count(int(lengths.sum()) + _VIEW_BYTES * len(column))
     column.validate(full=True)

@@ -15,6 +15,7 @@ from cohortcast_proto.errors import InputError, LimitError, quoted
 OLDEST_AGE = 130
 LAST_YEAR = 9999
 LONGEST_LABEL = 200
+DEEPEST = 50
 TEXT_KEYS = ("scenario", "region", "origin", "destination", "sex")
 WHOLE_KEYS = {
     "draw": 10**7,
@@ -42,6 +43,10 @@ def is_number(kind: pa.DataType) -> bool:
     return kind.id in _DTYPES
 
 
+def nulls(array: pa.Array) -> NDArray[np.bool_]:
+    return _view(array.is_null().cast(pa.uint8()), np.bool_)
+
+
 def numbers(column: pa.ChunkedArray) -> Floats:
     """A fresh array, with NaN for nulls."""
     out, filled, dtype = np.empty(len(column)), 0, _DTYPES[column.type.id]
@@ -49,7 +54,7 @@ def numbers(column: pa.ChunkedArray) -> Floats:
         part = out[filled : filled + len(chunk)]
         part[:] = _view(chunk, dtype)
         if chunk.null_count:
-            part[_view(chunk.is_null().cast(pa.uint8()), np.uint8) == 1] = np.nan
+            part[nulls(chunk)] = np.nan
         filled += len(chunk)
     return out
 
@@ -65,7 +70,7 @@ def texts(setting: str, name: str, column: pa.ChunkedArray) -> Key:
     indices = encoded.indices
     codes = _view(indices, _DTYPES[indices.type.id]).astype(np.int64)
     if indices.null_count:
-        codes = np.where(_view(indices.is_null().cast(pa.uint8()), np.uint8), len(given), codes)
+        codes = np.where(nulls(indices), len(given), codes)
         given.append("")
     used = np.bincount(codes, minlength=len(given)).astype(bool).tolist()
     labels = sorted({label for label, is_used in zip(given, used, strict=True) if is_used})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from google.protobuf.message import Message
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 from cohortcast_proto.settings import RULES, TEXT_TABLES
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server.inputs import spellings, tables
+from cohortcast_server.inputs import sense, spellings, tables
 from cohortcast_server.inputs.columns import LONGEST_LABEL, WIDTHS
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.parts import GROUP, PART_KEYS
@@ -52,8 +53,16 @@ def read_inputs(request: Request, limits: Limits, findings: Findings) -> Inputs:
     for name, given in overrides.items():
         if shared := next((setting for setting in TEXT_TABLES if setting in given), None):
             raise InputError(f"scenarios.{name}.{shared}: all scenarios share one tree. Move it.")
-        add_scenario(scenarios, name, main_of(scenarios).overridden(_for_scenario(given, name)))
+        warn = functools.partial(_warn_of_scenario, findings, name)
+        changed = main_of(scenarios).overridden(_for_scenario(given, name), warn)
+        add_scenario(scenarios, name, changed)
+    sense.judge(scenarios, main.get(_TREE), findings)
+    findings.stop_if_faulty()
     return Inputs(scenarios, main.get(_TREE), reader.tables)
+
+
+def _warn_of_scenario(findings: Findings, name: str, told: str) -> None:
+    findings.warn(f"The scenario {quoted(name)} {told}")
 
 
 def _group_name(projection: pb.Projection) -> str | None:

@@ -78,7 +78,7 @@ class Settings:
         if faults:
             raise InputError(*faults)
 
-    def overridden(self, changes: Settings, warn: Callable[[str], None] | None = None) -> Settings:
+    def overridden(self, changes: Settings, warn: Callable[[str], None]) -> Settings:
         """These settings with each of `changes` in place of its namesake and its rivals.
 
         A level that replaces a table by age keeps that table's ages. `warn` is told if it cannot.
@@ -89,7 +89,7 @@ class Settings:
         for names in ("rates", "education.levels"):
             if names in self and names in changes:
                 merged[names] = tuple(dict.fromkeys(self.value(names) + changes.value(names)))
-        return Settings(merged | _kept_of_tables(self, Settings(merged), warn or (lambda _: None)))
+        return Settings(merged | _kept_of_tables(self, Settings(merged), warn))
 
 
 def _is_empty(name: str, settings: Settings) -> bool:
@@ -122,7 +122,9 @@ def _kept_of_tables(main: Settings, new: Settings, warn: Callable[[str], None]) 
             )
     asfr = main.grid("fertility.asfr")
     if asfr and "fertility.asfr" not in new and "fertility.tfr" not in new:
-        kept["fertility.tfr"] = _each_part(asfr, lambda its: _births(its).sum(-1)[..., None], False)
+        kept["fertility.tfr"] = _each_part(
+            asfr, lambda its: births_by_group(its).sum(-1)[..., None], False
+        )
     return kept
 
 
@@ -161,7 +163,7 @@ def _each_part(grid: Grid, values: Callable[[Grid], Floats], by_age: bool = True
     return made if by_age else dataclasses.replace(made, ages=None, closed_at=None)
 
 
-def _births(asfr: Grid) -> Floats:
+def births_by_group(asfr: Grid) -> Floats:
     """Per woman, in each age group. The last is as wide as the one before."""
     ages = asfr.bounds
     before = ages[-1] - ages[-2] if len(ages) > 1 else 1
@@ -170,7 +172,7 @@ def _births(asfr: Grid) -> Floats:
 
 def _fertility_pattern(asfr: Grid, _: Settings) -> Grid | None:
     has_births = all(its.values.any(axis=-1).all() for its in (asfr, *asfr.parts.values()))
-    return _each_part(asfr, _births) if has_births else None
+    return _each_part(asfr, births_by_group) if has_births else None
 
 
 def _mortality_pattern(table: Grid, _: Settings) -> Grid | None:

@@ -11,7 +11,7 @@ import collections
 import contextlib
 import difflib
 import itertools
-import os
+import operator
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -82,7 +82,7 @@ def _is_slip(ones: list[str], others: list[str]) -> bool:
         return False
     one, other = differing[0]
     for _ in range(2):  # What they share at the start, and then at the end, is cut off.
-        shared = len(os.path.commonprefix([one, other]))
+        shared = sum(itertools.takewhile(bool, map(operator.eq, one, other)))
         one, other = one[shared:][::-1], other[shared:][::-1]
     is_near = max(len(one), len(other)) == 1 or (len(one) == 2 and one == other[::-1])
     return is_near and not any(map(str.isdigit, one + other))
@@ -230,4 +230,5 @@ def _renamed(table: pa.Table, named: Named, column: str, renamed: Mapping[str, s
 def _note(setting: str, renamed: Mapping[str, str]) -> str:
     pairs = [f"{quoted(name)} as {quoted(meant)}" for name, meant in renamed.items()]
     more = f", and {len(pairs) - _MOST_SHOWN:,} more" if len(pairs) > _MOST_SHOWN else ""
-    return f"{setting} spells regions otherwise. It is read with {', '.join(pairs[:_MOST_SHOWN])}{more}."
+    shown = ", ".join(pairs[:_MOST_SHOWN])
+    return f"{setting} spells regions otherwise. It is read with {shown}{more}."

@@ -64,7 +64,7 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
     limits.require(
         "regions", max(len(people.values), 0 if inputs.tree is None else len(inputs.tree))
     )
-    geography = read_geography(first, inputs.tree, people)
+    geography = read_geography(first, inputs.tree, people, findings)
     limits.require("regions", len(geography.tree))
     own_bytes = sizing.planning_bytes(lexis, geography, list(scenarios.values()))
     limits.require("memory_bytes", own_bytes)
