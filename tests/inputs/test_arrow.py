@@ -15,7 +15,7 @@ from cohortcast_server.inputs.intake import Intake
 from cohortcast_server.inputs.reading import read_inputs
 from cohortcast_server.runtime.findings import Findings
 from cohortcast_server.runtime.limits import Limits
-from cohortcast_server.service.untrusted import read_batches
+from cohortcast_server.service.grpc.untrusted import read_batches
 
 REGIONS = [f"a region whose name is long {number:03}" for number in range(200)]
 TFR = 1 + np.arange(200) % 8 / 4

@@ -20,8 +20,35 @@ from tests.outside import ROOT
 EXAMPLES = ["lesotho", "lesotho-districts", "sierra-leone", "sierra-leone-aids", "south-sudan"]
 SETTINGS = sorted(every_setting())
 VALUES = [
-    *"0 1 -1 5 0.5 70 2020 9999 1e308 1e-320 nan -inf 0x7fffffffffffffff true".split(),
-    *"[] [[]] [1,2] [0.5] ['a'] [{}] {} {2020=1} {2020='a'} {0=1,9999=2} {file=1}".split(),
+    *[
+        "0",
+        "1",
+        "-1",
+        "5",
+        "0.5",
+        "70",
+        "2020",
+        "9999",
+        "1e308",
+        "1e-320",
+        "nan",
+        "-inf",
+        "0x7fffffffffffffff",
+        "true",
+    ],
+    *[
+        "[]",
+        "[[]]",
+        "[1,2]",
+        "[0.5]",
+        "['a']",
+        "[{}]",
+        "{}",
+        "{2020=1}",
+        "{2020='a'}",
+        "{0=1,9999=2}",
+        "{file=1}",
+    ],
     *("2020-04-09", "12:00:00", "2020-04-09T00:00:00Z", "9" * 400, "[" * 600 + "]" * 600),
     *("''", "'.'", '"\\u0000"', '"\\u0000.csv"', repr("x" * 300), repr("x" * 300 + ".csv")),
 ]

@@ -48,7 +48,6 @@ def named(cases):
         ({"mortality": {"mx": tidy("mx", MX / 1000, age=AGES)}}, "mx gives a life expectancy"),
         ({"migration": {"rate": 0.8}}, "percentages"),
         ({"migration": {"net": 500_000}}, "moves 500,000 people a year, in a base of 340,000"),
-        ({"migration": {"flows": tidy("people", 9e5, origin="a", destination="b")}}, "170,000"),
         (control(350), "has 350 people at year=2025, where the base has 340,000 in 2020"),
         (control(0.35, region=["top"]), '0.35 people at region="top"'),
         (control(3.5e8, year=2030), "350,000,000"),

@@ -187,10 +187,11 @@ def remark_on_second_tree(tree: Tree, findings: Findings) -> None:
             f"{_SETTING} gives no parent for {tree.listed(alone)}, which no sum will include."
             " Fill in the parent, if there is one."
         )
-    if np.count_nonzero(tree.children[tops]) < 2 or not tree.unlisted:
+    tops = tops[tree.children[tops] > 0]
+    if len(tops) < 2 or not tree.unlisted:
         return
     advice = "Mend the spelling or, if it is at the top, give it a row with an empty parent."
-    depths = {int(top): int(tree.level[tree.below(top)].max(initial=0)) for top in tops}
+    depths = {top: int(tree.level[tree.below(top)].max(initial=0)) for top in tops.tolist()}
     unlisted = sorted(tree.unlisted, key=lambda code: len(tree.below(tree.number[code])))
     if len(unlisted) == len(tops):
         deepest = max(depths.values())
@@ -206,7 +207,7 @@ def remark_on_second_tree(tree: Tree, findings: Findings) -> None:
     if slip := first_slip(unlisted, parents):
         findings.warn(f"{_SETTING} has both {quoted(slip[0])} and {quoted(slip[1])}. {advice}")
     elif odd:
-        others = tree.listed(top for top in tops if tree.codes[top] != odd[0])
+        others = tree.listed(top for top in depths if tree.codes[top] != odd[0])
         findings.warn(
             f"{_SETTING} has no row for the parent {listed(odd)}, whose regions are therefore not"
             f" counted in {others}. {advice}{likeness(odd, parents)}"

@@ -28,7 +28,8 @@ _PANDAS_INDEX = "__index_level_"
 
 def plain(table: str, rows: pa.RecordBatch, count: Count) -> pa.RecordBatch:
     """Valid rows. A column that holds neither numbers nor text, and is no key, becomes nulls."""
-    made, size = {}, 0
+    made: dict[str, pa.Array | None] = {}
+    size = 0
     try:
         for position, field in enumerate(rows.schema):
             if field.name.startswith(_PANDAS_INDEX):

@@ -68,7 +68,7 @@ class Base:
             rows = [row_of[code] for code in grid.regions or ("",)]
             own[rows] += np.nan_to_num(people)
         if other.regions is None:
-            return own[self.outermost(self.grid)].sum(keepdims=True)
+            return np.array([own[self.outermost(self.grid)].sum()])
         found = dict(zip(row_of, own.tolist(), strict=True))
         if {*other.regions} - {*found}:
             found = self._ancestors(own) | found
@@ -126,7 +126,7 @@ def comparisons(base: Base) -> list[tuple[str, Callable[[Grid], Iterator[str]]]]
     """For each setting, what gives its warnings and raises InputError if it is absurd."""
     kinds = {
         _people: ("regions.control", "base.earlier", "backtest.history"),
-        _migrants: ("migration.net", "migration.arrivals", "migration.internal", "migration.flows"),
+        _migrants: ("migration.net", "migration.arrivals", "migration.internal"),
         _events: ("fertility.births", "mortality.deaths"),
     }
     return [(name, functools.partial(it, base)) for it, names in kinds.items() for name in names]
@@ -171,32 +171,25 @@ def _people(base: Base, grid: Grid) -> Iterator[str]:
 
 def _migrants(base: Base, grid: Grid) -> Iterator[str]:
     """Too many emigrants are not refused: the run takes those that there are, and says so."""
-    if grid.value_column == "rate" and grid.destinations:
-        return
     largest = np.abs(grid.values).max()
     people = base.beside(grid)
     totals = Grid(grid.setting, grid.values.sum(axis=(2, 3), keepdims=True), years=grid.years)
     years = np.linspace(base.start, max(base.end - 1, base.start), 10).round().astype(np.int64)
     yearly = totals.at(years).mean(axis=(1, 2, 3))
-    if grid.destinations and grid.regions:
-        _, first, origin = np.unique(grid.regions, return_index=True, return_inverse=True)
-        yearly, people = np.bincount(origin, yearly), people[first]
-    else:
-        first = np.arange(len(yearly))
-    is_known = (people > 0) & base.outermost(grid)[first]
+    is_known = (people > 0) & base.outermost(grid)
     gained, moved = np.maximum(yearly[is_known], 0).sum(), np.abs(yearly[is_known]).sum()
     everybody = people[is_known].sum()
     told = f"{grid.setting} moves {_count(moved)} people a year, in a base of {_count(everybody)}."
     if gained > _POSSIBLE_MIGRANTS * everybody and everybody >= _FEW:
         raise InputError(f"{told} {_UNITS}")
-    if moved > _USUAL_MIGRANTS * everybody and not grid.destinations:
+    if moved > _USUAL_MIGRANTS * everybody:
         yield f"{told} {_UNITS}"
     is_odd = (np.abs(yearly) > _USUAL_MIGRANTS_IN_ONE_REGION * people) & (people >= _FEW)
     if grid.regions and is_odd.any():
         row = is_odd.argmax()
         yield (
             f"{grid.setting} moves {_count(abs(yearly[row]))} people a year at"
-            f" region={quoted(grid.regions[first[row]])}, where the base has"
+            f" region={quoted(grid.regions[row])}, where the base has"
             f" {_count(people[row])}. {_UNITS}"
         )
     if 0 < largest < 1 and moved < 1 and everybody >= 10 * _FEW:

@@ -138,12 +138,14 @@ def _rough_e0(grid: Grid, kind: str) -> Floats:
     else:
         kept = 1 - values[..., :-1] if kind == "qx" else values[..., :-1]
     alive = np.cumprod(kept, axis=-1)
-    lived = np.asarray(widths[0] / 2 + alive @ (widths + np.append(widths[1:], 0)) / 2)
+    lived: Floats = np.asarray(widths[0] / 2 + alive @ (widths + np.append(widths[1:], 0)) / 2)
     if kind == "survival" or (kind == "qx" and (values[..., -1] == 1).any()):
-        return np.minimum(lived + alive[..., -1] * max(85 - grid.bounds[-1], 0), _USUAL_E0[1])
+        lived += alive[..., -1] * max(85 - grid.bounds[-1], 0)
+        return lived.clip(max=_USUAL_E0[1])
     rate = values[..., -1] / (1 if kind == "mx" else widths[-1])
     with np.errstate(over="ignore"):
-        return lived + np.divide(alive[..., -1], rate, np.full_like(rate, np.inf), where=rate > 0)
+        lived += np.divide(alive[..., -1], rate, np.full_like(rate, np.inf), where=rate > 0)
+    return lived
 
 
 def _closed_rates(grid: Grid) -> Iterator[str]:
