@@ -53,7 +53,7 @@ def test_a_forecast_is_the_projection_with_its_path_typed_in():
     typed = all_three(
         fertility={"tfr": tidy("tfr", tfr, **keys), "pattern": "modern"},
         mortality={"e0": tidy("e0", e0, **by_sex), "pattern": "modern"},
-        migration={"rate": tidy("rate", rate / 1000, **keys)},
+        migration={"rate": tidy("rate", rate / 1000, **keys), "pattern": "fundamental"},
     )
     result = cohortcast.run(all_three())
     assert_allclose(total(result), total(cohortcast.run(typed)), 1e-12)
@@ -135,6 +135,17 @@ def test_a_scenario_may_forecast_what_main_types():
     assert_allclose(found, tfr_from({2019: 5.0}))
 
 
+def test_a_history_may_differ_by_scenario_or_serve_only_one():
+    by_scenario = tidy("tfr", [[5.0], [2.0]], scenario=["main", "few"], year=[2019])
+    for fertility, scenarios in [
+        ({"tfr": "forecast", "history": by_scenario}, {"typed": {"fertility": {"tfr": 3}}}),
+        ({"tfr": 3, "history": {2019: 2.0}}, {"few": {"fertility": {"tfr": "forecast"}}}),
+    ]:
+        result = cohortcast.run(country("a", fertility=fertility, scenarios=scenarios))
+        found = total(result, "tfr", "indicators", scenario="few")[0, :-1]
+        assert_allclose(found, tfr_from({2019: 2.0}))
+
+
 def test_e0_without_sex_gets_a_gap_and_a_warning():
     result = cohortcast.run(country("a", mortality={"e0": "forecast", "history": {2020: 70}}))
     first = result.to_pandas("indicators").iloc[0]
@@ -169,7 +180,7 @@ def test_a_fitted_history_that_runs_past_the_start_keeps_its_years():
         ("mortality", {"e0": "forecast", "history": {2019: 840}}, "mortality.history"),
         ("migration", {"rate": "forecast", "history": {2019: 3.1}}, "scale = 0.001"),
         ("migration", {"rate": "forecast", "history": {2019: -25000}}, "scale = 0.001"),
-        ("migration", {"net": "forecast", "history": {2019: 0.01}}, "migration.rate"),
+        ("migration", {"net": "forecast", "history": {2019: 0.01}}, "migration.net"),
         ("fertility", {"tfr": 2, "mean_age": 45}, "fertility.mean_age"),
         ("fertility", {"tfr": 2, "mean_age": 30, "pattern": "un-arab"}, "fertility.mean_age"),
     ],

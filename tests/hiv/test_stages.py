@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import expm
 
 import cohortcast
 from cohortcast import InputError
@@ -61,10 +60,9 @@ def test_every_cell_is_leapfrogs(seed, midyear):
 def test_by_default_one_years_infected_die_as_the_published_rates_say():
     rates = pd.read_csv(ROOT / "kernel/cohortcast_kernel/constants/cd4_untreated.csv")
     rates = rates[rates.age == 45]
-    onward, dying = rates.cd4_progression.to_numpy(), rates.cd4_mortality.to_numpy()
-    # An exit is 1 - exp(-h g) in a sub-step of h = 0.1, and so a little slower than at the rate g.
-    generator = np.diag(onward[:-1], 1) - np.diag(onward + dying)
-    alive = [(rates.initial_cd4 @ expm(generator * (years + 0.45))).sum() for years in range(10)]
+    onward, dying = -np.expm1(-rates.cd4_progression.to_numpy() / 10), rates.cd4_mortality / 10
+    tenth = np.diag(onward[:-1], 1) + np.diag(1 - onward - dying)
+    alive = [(rates.initial_cd4 @ np.linalg.matrix_power(tenth, n)).sum() for n in range(100)]
     hiv = {
         "model": "stages",
         "incidence": {2020: 0.001, 2021: 0},
@@ -74,7 +72,7 @@ def test_by_default_one_years_infected_die_as_the_published_rates_say():
     immortal = tidy("survival", 1 - 1e-12, sex=SEXES, age=range(81))
     result = cohortcast.run(country("a", hiv=hiv, mortality={"survival": immortal}))
     living = derived(result, "living_with_hiv")[0, 1:] / derived(result, "new_infections")[0, 0]
-    assert_allclose(living, alive, atol=0.01)
+    assert_allclose(living, np.reshape(alive, (10, 10)).mean(axis=1), 1e-9)
 
 
 def test_botswana_is_near_spectrums_own_run():

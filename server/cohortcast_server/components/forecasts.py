@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -68,6 +68,21 @@ def forecast_of(settings: Settings, section: str) -> Forecast | None:
     """Once `with_forecasts` has made the settings."""
     found: Forecast | None = settings.value(f"{section}.{FORECAST}")
     return found
+
+
+def refuse_unused_histories(scenarios: Collection[Settings]) -> None:
+    """A scenario that types a path inherits the history, so one forecast from it is enough."""
+    faults = []
+    for section, level, *_ in COMPONENTS:
+        tables = [(its.grid(f"{section}.history"), its.model(level)) for its in scenarios]
+        used = {id(table) for table, model in tables if model == FORECAST}
+        if any(table and id(table) not in used for table, _ in tables):
+            faults.append(
+                f'{section}.history is only used with {level} = "{FORECAST}". Set that, or remove'
+                " the history."
+            )
+    if faults:
+        raise InputError(*faults)
 
 
 def forecast_numbers(settings: Settings, lexis: LexisGrid, regions: int) -> int:

@@ -13,11 +13,9 @@ from cohortcast_kernel.forecasts import error_variance
 from cohortcast_proto.errors import InputError
 from cohortcast_server.components.forecasts import with_forecasts
 from cohortcast_server.components.observed import known_at_launch
-from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import Scope, both_sexes
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
-from cohortcast_server.runtime.findings import Findings
 from cohortcast_server.runtime.limits import Limits
 
 FITS = {"fertility": ("ar1",), "mortality": ("lee-carter",), "migration": ("spread", "ar1")}
@@ -40,10 +38,6 @@ class Fit(NamedTuple):
 def with_histories(scope: Scope, limits: Limits) -> Settings:
     """The settings, with the paths and errors that histories imply, as if they were typed."""
     return _with_fits(dataclasses.replace(scope, settings=with_forecasts(scope)), limits)
-
-
-def with_fits(settings: Settings, lexis: LexisGrid, limits: Limits) -> Settings:
-    return _with_fits(Scope(settings, lexis, None, Findings(), None), limits)  # type: ignore[arg-type]
 
 
 def _with_fits(scope: Scope, limits: Limits) -> Settings:

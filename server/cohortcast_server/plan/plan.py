@@ -13,6 +13,7 @@ from cohortcast_proto.errors import InputError
 from cohortcast_server.base.preparation import Base, moved_to_start, prepare_base, read_census
 from cohortcast_server.base.repair import Census
 from cohortcast_server.components.assumptions import Assumptions
+from cohortcast_server.components.forecasts import refuse_unused_histories
 from cohortcast_server.components.history import with_histories
 from cohortcast_server.components.mortality import read_mortality
 from cohortcast_server.domain.geography import Geography, read_geography
@@ -72,6 +73,7 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
     def scope(settings: Settings) -> Scope:
         return Scope(settings, lexis, geography, findings, geography.units)
 
+    refuse_unused_histories(scenarios.values())
     scenarios = {
         name: with_histories(projected(scope(given)), limits) for name, given in scenarios.items()
     }
