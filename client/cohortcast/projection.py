@@ -1,6 +1,6 @@
 """A projection's settings, as Python classes that mirror projection.proto name for name.
 
-A setting left as None takes its default. docs/projection-file.md explains each one.
+None means the default. `Section` makes each a dataclass, and documents its arguments.
 """
 
 from __future__ import annotations
@@ -8,48 +8,23 @@ from __future__ import annotations
 import datetime
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
+from typing import Any
 
-from cohortcast.settings.encoding import encode, unknown_settings
+from cohortcast.settings.encoding import encode
 from cohortcast.settings.file import read_projection_file
+from cohortcast.settings.section import Input as Input
+from cohortcast.settings.section import Plain, Section
 from cohortcast.settings.shapes import Shape, fields_of
 from cohortcast_proto.errors import InputError
 from cohortcast_proto.v1 import projection_pb2 as pb
 
-if TYPE_CHECKING:
-    from cohortcast.reading import Source
-    from cohortcast.result import Result
 
+class Brass(Section):
+    """The stable population that `smooth="brass"` fits.
 
-class _Table(Protocol):
-    """A table of pyarrow, pandas or polars."""
-
-    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
-
-
-_Plain: TypeAlias = Mapping[str, Any]
-_File: TypeAlias = "str | os.PathLike[str] | Source | _Plain"
-Input: TypeAlias = "float | Mapping[int, float] | _File | Sequence[_File] | _Table | Result"
-
-
-@dataclass(repr=False)
-class _Section:
-    def __new__(cls, *_: object, **settings: object) -> Self:
-        known = cls.__dataclass_fields__
-        if faults := unknown_settings(cls.__name__, settings, known):
-            raise InputError(*faults)
-        return super().__new__(cls)
-
-    def __repr__(self) -> str:
-        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
-        return f"{type(self).__name__}({', '.join(given)})"
-
-
-@dataclass(kw_only=True, repr=False)
-class Brass(_Section):
-    """The stable population that `smooth="brass"` fits."""
+    >>> brass = Brass(standard="coale-demeny-north", e0=50, growth_rate=0.02)
+    """
 
     standard: Input | None = None
     e0: Input | None = None
@@ -57,9 +32,11 @@ class Brass(_Section):
     repair_age: int | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class DeriveSex(_Section):
-    """One sex's ages, made from the other's."""
+class DeriveSex(Section):
+    """One sex's ages, made from the other's.
+
+    >>> men = DeriveSex(sex="male", sex_ratios="coale-demeny-north", e0=50)
+    """
 
     sex: str | None = None
     sex_ratios: Input | None = None
@@ -67,17 +44,19 @@ class DeriveSex(_Section):
     total: Input | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Base(_Section):
-    """The population at the start, and how to repair it."""
+class Base(Section):
+    """The population at the start, and how to repair it.
+
+    >>> base = Base(population="examples/lesotho/population.csv", undercount=1.03)
+    """
 
     population: Input | None = None
     earlier: Input | None = None
     held_out: Input | None = None
     split: str | None = None
     smooth: str | None = None
-    brass: Brass | _Plain | None = None
-    derive_sex: DeriveSex | _Plain | None = None
+    brass: Brass | Plain | None = None
+    derive_sex: DeriveSex | Plain | None = None
     undercount: Input | None = None
     census_date: str | datetime.date | None = None
     growth_rate: Input | None = None
@@ -85,9 +64,11 @@ class Base(_Section):
     earlier_held_out: Input | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Fertility(_Section):
-    """Either `asfr`, or `tfr` with `pattern`."""
+class Fertility(Section):
+    """Either `asfr`, or `tfr` with `pattern`.
+
+    >>> fertility = Fertility(tfr={2020: 3.1, 2050: 2.1}, pattern="un-sub-saharan")
+    """
 
     asfr: Input | None = None
     tfr: Input | None = None
@@ -98,9 +79,11 @@ class Fertility(_Section):
     mean_age: Input | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Mortality(_Section):
-    """One of `mx`, `qx`, `survival`, or `e0` with `pattern`."""
+class Mortality(Section):
+    """One of `mx`, `qx`, `survival`, or `e0` with `pattern`.
+
+    >>> mortality = Mortality(e0={2020: 55, 2050: 68}, pattern="un-general")
+    """
 
     mx: Input | None = None
     qx: Input | None = None
@@ -112,9 +95,11 @@ class Mortality(_Section):
     history: Input | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Migration(_Section):
-    """Net migrants, and moves between regions."""
+class Migration(Section):
+    """Net migrants, and moves between regions.
+
+    >>> migration = Migration(net=-5000, timing="even")
+    """
 
     net: Input | None = None
     rate: Input | None = None
@@ -130,9 +115,11 @@ class Migration(_Section):
     rate_of: str | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Regions(_Section):
-    """Which regions add up to which, and to how many."""
+class Regions(Section):
+    """Which regions add up to which, and to how many.
+
+    >>> regions = Regions(tree="districts.csv", control="parent")
+    """
 
     tree: Input | None = None
     control: Input | None = None
@@ -141,18 +128,22 @@ class Regions(_Section):
     control_parents: str | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Groups(_Section):
-    """One more classification of people, such as nationality, and moves between its groups."""
+class Groups(Section):
+    """One more classification of people, such as nationality, and moves between its groups.
+
+    >>> groups = Groups(name="nationality", transitions="naturalisation.csv")
+    """
 
     name: str | None = None
     transitions: Input | None = None
     newborns: Input | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Shares(_Section):
-    """Regions without rates of their own, made as shares of their parent."""
+class Shares(Section):
+    """Regions without rates of their own, made as shares of their parent.
+
+    >>> shares = Shares(method="shift-share", population="districts.csv")
+    """
 
     method: str | None = None
     share: Input | None = None
@@ -163,9 +154,11 @@ class Shares(_Section):
     rescale: bool | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Urban(_Section):
-    """A split of every region into urban and rural."""
+class Urban(Section):
+    """A split of every region into urban and rural.
+
+    >>> urban = Urban(share=0.25, growth_difference=0.02)
+    """
 
     share: Input | None = None
     growth_difference: Input | None = None
@@ -173,9 +166,11 @@ class Urban(_Section):
     rural_ages: Input | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Noise(_Section):
-    """An error x(t) = phi x(t - 1) + sigma z(t), starting from x(0) = initial z(0)."""
+class Noise(Section):
+    """An error x(t) = phi x(t - 1) + sigma z(t), starting from x(0) = initial z(0).
+
+    >>> noise = Noise(sigma=0.03, phi=0.9)
+    """
 
     enabled: bool | None = None
     sigma: Input | None = None
@@ -185,17 +180,21 @@ class Noise(_Section):
     fit: str | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Threshold(_Section):
-    """Asks for the probability, in each year, that a measure is above a value."""
+class Threshold(Section):
+    """Asks for the probability, in each year, that a measure is above a value.
+
+    >>> threshold = Threshold(measure="population", above=2_000_000)
+    """
 
     measure: str | None = None
     above: float | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Uncertainty(_Section):
-    """Monte Carlo draws, and the intervals to take from them."""
+class Uncertainty(Section):
+    """Monte Carlo draws, and the intervals to take from them.
+
+    >>> uncertainty = Uncertainty(draws=2000, measures=["population", "median_age"])
+    """
 
     draws: int | None = None
     seed: int | None = None
@@ -203,22 +202,24 @@ class Uncertainty(_Section):
     measures: Sequence[str] | None = None
     correlation: float | None = None
     ancestor_weights: Sequence[float] | None = None
-    fertility: Noise | _Plain | None = None
-    mortality: Noise | _Plain | None = None
-    migration: Noise | _Plain | None = None
+    fertility: Noise | Plain | None = None
+    mortality: Noise | Plain | None = None
+    migration: Noise | Plain | None = None
     base_sigma: Input | None = None
     chance: bool | None = None
     small_area: float | None = None
-    growth: Noise | _Plain | None = None
-    thresholds: Sequence[Threshold | _Plain] | None = None
+    growth: Noise | Plain | None = None
+    thresholds: Sequence[Threshold | Plain] | None = None
     peak: bool | None = None
     baseline: str | None = None
     shares_sigma: Input | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Output(_Section):
-    """Which tables, ages and years to return."""
+class Output(Section):
+    """Which tables, ages and years to return.
+
+    >>> output = Output(ages=[0, 15, 65], years=[2030, 2050])
+    """
 
     tables: Sequence[str] | None = None
     ages: str | Sequence[int] | None = None
@@ -227,18 +228,22 @@ class Output(_Section):
     last_year_flows: bool | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Grid(_Section):
-    """One scenario for each combination of these changes to "main"."""
+class Grid(Section):
+    """One scenario for each combination of these changes to "main".
+
+    >>> grid = Grid(tfr_shift=[-0.5, 0.5], e0_shift=[0, 2])
+    """
 
     tfr_shift: Sequence[float] | None = None
     e0_shift: Sequence[float] | None = None
     migration_scale: Sequence[float] | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Hiv(_Section):
-    """An HIV epidemic. The mortality given is taken to exclude AIDS."""
+class Hiv(Section):
+    """An HIV epidemic. The mortality given is taken to exclude AIDS.
+
+    >>> hiv = Hiv(prevalence=0.2, art_coverage={2020: 0.6, 2030: 0.9})
+    """
 
     prevalence: Input | None = None
     incidence: Input | None = None
@@ -266,9 +271,11 @@ class Hiv(_Section):
     father_older_by: int | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Trend(_Section):
-    """Moves a rate from its value at `start`: by `change` a year, or towards `target`."""
+class Trend(Section):
+    """Moves a rate from its value at `start`: by `change` a year, or towards `target`.
+
+    >>> trend = Trend(target=0.98, target_year=2035)
+    """
 
     change: Input | None = None
     compound: bool | None = None
@@ -276,87 +283,103 @@ class Trend(_Section):
     target_year: int | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class SchoolLevel(_Section):
-    """One level of school; `ages` are its first and last."""
+class SchoolLevel(Section):
+    """One level of school; `ages` are its first and last.
+
+    >>> primary = SchoolLevel(name="primary", ages=[6, 11], pupils_per_teacher=40)
+    """
 
     name: str | None = None
     ages: Sequence[int] | None = None
     pupils_per_teacher: Input | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Education(_Section):
-    """Pupils and teachers."""
+class Education(Section):
+    """Pupils and teachers.
+
+    >>> education = Education(enrolment=0.9, levels=[SchoolLevel(name="primary", ages=[6, 11])])
+    """
 
     enrolment: Input | None = None
-    trend: Trend | _Plain | None = None
-    levels: Sequence[SchoolLevel | _Plain] | None = None
+    trend: Trend | Plain | None = None
+    levels: Sequence[SchoolLevel | Plain] | None = None
     attrition: Input | None = None
     held_out: bool | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Households(_Section):
-    """Households and dwellings."""
+class Households(Section):
+    """Households and dwellings.
+
+    >>> households = Households(headship="headship.csv", vacancy=0.05)
+    """
 
     headship: Input | None = None
-    trend: Trend | _Plain | None = None
+    trend: Trend | Plain | None = None
     vacancy: Input | None = None
     replacement: Input | None = None
     held_out: bool | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Labour(_Section):
-    """The labour force."""
+class Labour(Section):
+    """The labour force.
+
+    >>> labour = Labour(participation=0.6, working_ages=[15, 64])
+    """
 
     participation: Input | None = None
-    trend: Trend | _Plain | None = None
+    trend: Trend | Plain | None = None
     working_ages: Sequence[int] | None = None
     held_out: bool | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Rate(_Section):
-    """Any other rate times the population: patients, voters, pensioners."""
+class Rate(Section):
+    """Any other rate times the population: patients, voters, pensioners.
+
+    >>> patients = Rate(rate=0.04, trend=Trend(change=0.01))
+    """
 
     rate: Input | None = None
-    trend: Trend | _Plain | None = None
+    trend: Trend | Plain | None = None
     held_out: bool | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Scenario(_Section):
-    """Settings that replace those of "main"."""
+class Scenario(Section):
+    """Settings that replace those of "main".
 
-    fertility: Fertility | _Plain | None = None
-    mortality: Mortality | _Plain | None = None
-    migration: Migration | _Plain | None = None
-    regions: Regions | _Plain | None = None
-    shares: Shares | _Plain | None = None
-    urban: Urban | _Plain | None = None
-    hiv: Hiv | _Plain | None = None
-    education: Education | _Plain | None = None
-    households: Households | _Plain | None = None
-    labour: Labour | _Plain | None = None
-    rates: Mapping[str, Rate | _Plain] | None = None
-    groups: Groups | _Plain | None = None
+    >>> low = Scenario(fertility=Fertility(tfr=1.8), migration={"net": 0})
+    """
+
+    fertility: Fertility | Plain | None = None
+    mortality: Mortality | Plain | None = None
+    migration: Migration | Plain | None = None
+    regions: Regions | Plain | None = None
+    shares: Shares | Plain | None = None
+    urban: Urban | Plain | None = None
+    hiv: Hiv | Plain | None = None
+    education: Education | Plain | None = None
+    households: Households | Plain | None = None
+    labour: Labour | Plain | None = None
+    rates: Mapping[str, Rate | Plain] | None = None
+    groups: Groups | Plain | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Backtest(_Section):
-    """Projects from the censuses up to `start`, and scores against that of `end`."""
+class Backtest(Section):
+    """Projects from the censuses up to `start`, and scores against that of `end`.
+
+    >>> backtest = Backtest(history="censuses.csv", earlier_year=2000)
+    """
 
     history: Input | None = None
     earlier_year: int | None = None
 
 
-@dataclass(kw_only=True, repr=False)
-class Projection(_Section):
+class Projection(Section):
     """Everything that a run needs. Any section may also be a plain dict.
 
     `folder` is not a setting: it is where relative paths start, by default the working directory.
+
+    >>> projection = Projection(start=2006, end=2030, base=Base(population="census.csv"))
+    >>> projection.fertility, projection.mortality = Fertility(tfr=2.5), {"e0": 70}
     """
 
     format: int | None = None
@@ -368,29 +391,43 @@ class Projection(_Section):
     open_age: int | None = None
     convention: str | None = None
     variants: Sequence[str] | None = None
-    base: Base | _Plain | None = None
-    fertility: Fertility | _Plain | None = None
-    mortality: Mortality | _Plain | None = None
-    migration: Migration | _Plain | None = None
-    regions: Regions | _Plain | None = None
-    uncertainty: Uncertainty | _Plain | None = None
-    output: Output | _Plain | None = None
-    scenarios: Mapping[str, Scenario | _Plain] | None = None
-    grid: Grid | _Plain | None = None
-    shares: Shares | _Plain | None = None
-    urban: Urban | _Plain | None = None
-    hiv: Hiv | _Plain | None = None
-    education: Education | _Plain | None = None
-    households: Households | _Plain | None = None
-    labour: Labour | _Plain | None = None
-    rates: Mapping[str, Rate | _Plain] | None = None
-    backtest: Backtest | _Plain | None = None
-    groups: Groups | _Plain | None = None
+    base: Base | Plain | None = None
+    fertility: Fertility | Plain | None = None
+    mortality: Mortality | Plain | None = None
+    migration: Migration | Plain | None = None
+    regions: Regions | Plain | None = None
+    uncertainty: Uncertainty | Plain | None = None
+    output: Output | Plain | None = None
+    scenarios: Mapping[str, Scenario | Plain] | None = None
+    grid: Grid | Plain | None = None
+    shares: Shares | Plain | None = None
+    urban: Urban | Plain | None = None
+    hiv: Hiv | Plain | None = None
+    education: Education | Plain | None = None
+    households: Households | Plain | None = None
+    labour: Labour | Plain | None = None
+    rates: Mapping[str, Rate | Plain] | None = None
+    backtest: Backtest | Plain | None = None
+    groups: Groups | Plain | None = None
     folder: str | os.PathLike[str] | None = None
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Projection:
-        """The settings of a projection file, or of a folder's projection.toml, ready to change."""
+        """Read a projection file, to change it before it is run. No table is opened.
+
+        Args:
+            path: A .toml file, or a folder that holds projection.toml.
+
+        Returns:
+            Its settings, with `folder` set to where the file lies.
+
+        Raises:
+            InputError: The file is missing or no TOML, or a setting is unknown or mistyped.
+
+        Example:
+            >>> projection = Projection.read("examples/lesotho")
+            >>> projection.fertility.tfr = 2.1
+        """
         file, settings = read_projection_file(Path(path))
         if faults := encode(settings).faults:
             raise InputError(*faults)
@@ -399,7 +436,7 @@ class Projection(_Section):
         return projection
 
 
-def _section(message: Any, settings: _Plain) -> Any:
+def _section(message: Any, settings: Plain) -> Any:
     """The class named like `message`, with its own sections made into classes too."""
     fields, values = fields_of(message), dict(settings)
     for name, value in settings.items():

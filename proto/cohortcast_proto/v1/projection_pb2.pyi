@@ -615,6 +615,8 @@ Global___YearValues: _TypeAlias = YearValues  # noqa: Y015
 
 @_typing.final
 class Projection(_message.Message):
+    """Everything that a run needs."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     FORMAT_FIELD_NUMBER: _builtins.int
@@ -647,8 +649,11 @@ class Projection(_message.Message):
     format: _builtins.int
     """The version of these settings. Default 1."""
     title: _builtins.str
+    """Heads the report."""
     start: _builtins.int
+    """The year of the base. Required."""
     end: _builtins.int
+    """The last year. Required."""
     reference_day: _builtins.str
     """The day of each year that populations refer to. Default "07-01"."""
     step: _builtins.int
@@ -664,9 +669,13 @@ class Projection(_message.Message):
     @_builtins.property
     def base(self) -> Global___Base: ...
     @_builtins.property
-    def fertility(self) -> Global___Fertility: ...
+    def fertility(self) -> Global___Fertility:
+        """Birth rates."""
+
     @_builtins.property
-    def mortality(self) -> Global___Mortality: ...
+    def mortality(self) -> Global___Mortality:
+        """Death rates."""
+
     @_builtins.property
     def migration(self) -> Global___Migration: ...
     @_builtins.property
@@ -695,7 +704,7 @@ class Projection(_message.Message):
     def labour(self) -> Global___Labour: ...
     @_builtins.property
     def rates(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rate]:
-        """In a projection file: [rates.NAME]."""
+        """Other counts per person. In a projection file: [rates.NAME]."""
 
     @_builtins.property
     def backtest(self) -> Global___Backtest: ...
@@ -773,7 +782,9 @@ Global___Projection: _TypeAlias = Projection  # noqa: Y015
 
 @_typing.final
 class Base(_message.Message):
-    """Steps run in this order: smooth, derive_sex, undercount, census_date, split."""
+    """The population at `start`, and its repairs. They run in this order: `smooth`, `derive_sex`,
+    `undercount`, `split`, `census_date`.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -790,14 +801,18 @@ class Base(_message.Message):
     EARLIER_UNDERCOUNT_FIELD_NUMBER: _builtins.int
     EARLIER_HELD_OUT_FIELD_NUMBER: _builtins.int
     split: _builtins.str
-    """"monotone" (default), "sprague", "beers" or "pclm"."""
+    """How age groups are split: "monotone" (default), "sprague", "beers" or "pclm"."""
     smooth: _builtins.str
-    """"brass", "arriaga", "carrier-farrag", "karup-king-newton" or "strong". Default: none."""
+    """How ages are smoothed: "brass", "arriaga", "carrier-farrag", "karup-king-newton" or "strong".
+    Default: not at all.
+    """
     census_date: _builtins.str
     """YYYY-MM-DD. The count is moved from there to the reference day of `start`."""
     @_builtins.property
     def population(self) -> Global___Input:
-        """People by sex and age, and by region if there are several."""
+        """People by sex and age, and by region if there are several. In a projection file or in Python,
+        it may be an earlier result.
+        """
 
     @_builtins.property
     def earlier(self) -> Global___Input:
@@ -875,6 +890,7 @@ class Brass(_message.Message):
     GROWTH_RATE_FIELD_NUMBER: _builtins.int
     REPAIR_AGE_FIELD_NUMBER: _builtins.int
     growth_rate: _builtins.float
+    """With a family: the continuous yearly growth rate (0.02 for 2%)."""
     repair_age: _builtins.int
     """The lower bound of a group to replace by the mean of itself and its two neighbours."""
     @_builtins.property
@@ -883,7 +899,7 @@ class Brass(_message.Message):
 
     @_builtins.property
     def e0(self) -> Global___Input:
-        """With a family: life expectancy, and the continuous yearly growth rate."""
+        """With a family: life expectancy at birth, in years."""
 
     def __init__(
         self,
@@ -1025,11 +1041,17 @@ class Mortality(_message.Message):
     DEATHS_FIELD_NUMBER: _builtins.int
     HISTORY_FIELD_NUMBER: _builtins.int
     infant_rule: _builtins.str
-    """"andreev-kingkade", or "coale-demeny" (the default with those families and with un-2019)."""
+    """How long infants who die have lived: "andreev-kingkade" (default), or "coale-demeny" (the
+    default with those families and with un-2019).
+    """
     @_builtins.property
-    def mx(self) -> Global___Input: ...
+    def mx(self) -> Global___Input:
+        """Deaths per person-year, by age."""
+
     @_builtins.property
-    def qx(self) -> Global___Input: ...
+    def qx(self) -> Global___Input:
+        """The probability of dying in each age group."""
+
     @_builtins.property
     def survival(self) -> Global___Input:
         """Survival into each age, and at 0 from birth. The row at `open_age` covers the open group
@@ -1076,6 +1098,8 @@ Global___Mortality: _TypeAlias = Mortality  # noqa: Y015
 
 @_typing.final
 class Migration(_message.Message):
+    """Migrants to and from outside, and moves between regions. Default: none."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     NET_FIELD_NUMBER: _builtins.int
@@ -1173,6 +1197,8 @@ Global___Migration: _TypeAlias = Migration  # noqa: Y015
 
 @_typing.final
 class Regions(_message.Message):
+    """Which regions add up to which, and to how many people."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     TREE_FIELD_NUMBER: _builtins.int
@@ -1186,7 +1212,7 @@ class Regions(_message.Message):
     """Which parents `control = "parent"` holds for: "all" or "with-rates"."""
     @_builtins.property
     def tree(self) -> Global___Input:
-        """A table of region, parent and, optionally, name."""
+        """A table of region, parent and, optionally, name. It may be 50 levels deep."""
 
     @_builtins.property
     def control(self) -> Global___Input:
@@ -1367,6 +1393,8 @@ Global___Urban: _TypeAlias = Urban  # noqa: Y015
 
 @_typing.final
 class Uncertainty(_message.Message):
+    """Monte Carlo draws, and the intervals to take from them. The section may be empty."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     DRAWS_FIELD_NUMBER: _builtins.int
@@ -1387,9 +1415,9 @@ class Uncertainty(_message.Message):
     BASELINE_FIELD_NUMBER: _builtins.int
     SHARES_SIGMA_FIELD_NUMBER: _builtins.int
     draws: _builtins.int
-    """Default 1,000, or the number of trajectories in tables with a draw column."""
+    """How many paths are drawn. Default 1,000, or as many as tables with a draw column have."""
     seed: _builtins.int
-    """Default 1."""
+    """The same seed gives the same draws. Default 1."""
     correlation: _builtins.float
     """Between the shocks of two regions with the same parent, split evenly among their ancestors.
     Default 0.42.
@@ -1406,7 +1434,7 @@ class Uncertainty(_message.Message):
     """Give intervals for each other scenario minus this one."""
     @_builtins.property
     def levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """In percent. Default 80 and 95."""
+        """Of the intervals, in percent. Default 80 and 95."""
 
     @_builtins.property
     def measures(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -1418,14 +1446,16 @@ class Uncertainty(_message.Message):
 
     @_builtins.property
     def fertility(self) -> Global___Noise:
-        """Errors in the log of fertility rates, in the log of death rates, and in net migrants per
-        1,000 people a year.
-        """
+        """Errors in the log of fertility rates."""
 
     @_builtins.property
-    def mortality(self) -> Global___Noise: ...
+    def mortality(self) -> Global___Noise:
+        """Errors in the log of death rates."""
+
     @_builtins.property
-    def migration(self) -> Global___Noise: ...
+    def migration(self) -> Global___Noise:
+        """Errors in net migrants per 1,000 people a year."""
+
     @_builtins.property
     def base_sigma(self) -> Global___Input:
         """Standard deviation of the log of the base population. Default 0."""
@@ -1515,11 +1545,17 @@ class Noise(_message.Message):
     (default) or "ar1". A fitted model also gives the central path if none is set.
     """
     @_builtins.property
-    def sigma(self) -> Global___Input: ...
+    def sigma(self) -> Global___Input:
+        """The standard deviation of each year's shock. Default: the component's own."""
+
     @_builtins.property
-    def phi(self) -> Global___Input: ...
+    def phi(self) -> Global___Input:
+        """The part of an error that lasts to the next year. Default: the component's own."""
+
     @_builtins.property
-    def initial(self) -> Global___Input: ...
+    def initial(self) -> Global___Input:
+        """The standard deviation of the first error. Default: the component's own."""
+
     @_builtins.property
     def history(self) -> Global___Input:
         """Past values by year: TFR, mx, or net migrants per person."""
@@ -1558,8 +1594,9 @@ class Threshold(_message.Message):
     MEASURE_FIELD_NUMBER: _builtins.int
     ABOVE_FIELD_NUMBER: _builtins.int
     measure: _builtins.str
-    """Default "population"."""
+    """One of the names that `uncertainty.measures` takes. Default "population"."""
     above: _builtins.float
+    """The value, in the measure's own unit."""
     def __init__(
         self,
         *,
@@ -1583,6 +1620,8 @@ Global___Threshold: _TypeAlias = Threshold  # noqa: Y015
 
 @_typing.final
 class Output(_message.Message):
+    """Which tables, ages and years to return."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     TABLES_FIELD_NUMBER: _builtins.int
@@ -1600,11 +1639,11 @@ class Output(_message.Message):
 
     @_builtins.property
     def ages(self) -> Global___AgeGroups:
-        """Default "five-year"."""
+        """"five-year" (default), "single", or lower bounds such as [0, 15, 65]."""
 
     @_builtins.property
     def years(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """Default: all."""
+        """The years to return. Default: all."""
 
     def __init__(
         self,
@@ -1679,9 +1718,13 @@ class Scenario(_message.Message):
     GROUPS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     @_builtins.property
-    def fertility(self) -> Global___Fertility: ...
+    def fertility(self) -> Global___Fertility:
+        """Birth rates."""
+
     @_builtins.property
-    def mortality(self) -> Global___Mortality: ...
+    def mortality(self) -> Global___Mortality:
+        """Death rates."""
+
     @_builtins.property
     def migration(self) -> Global___Migration: ...
     @_builtins.property
@@ -1739,11 +1782,17 @@ class Grid(_message.Message):
     E0_SHIFT_FIELD_NUMBER: _builtins.int
     MIGRATION_SCALE_FIELD_NUMBER: _builtins.int
     @_builtins.property
-    def tfr_shift(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def tfr_shift(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Children per woman, added to the TFR."""
+
     @_builtins.property
-    def e0_shift(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def e0_shift(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Years, added to life expectancy."""
+
     @_builtins.property
-    def migration_scale(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def migration_scale(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Factors on `migration.net` or `migration.rate`."""
+
     def __init__(
         self,
         *,
@@ -1761,7 +1810,7 @@ Global___Grid: _TypeAlias = Grid  # noqa: Y015
 
 @_typing.final
 class Hiv(_message.Message):
-    """Input mortality is taken to exclude AIDS."""
+    """An HIV epidemic. The mortality that is given is taken to exclude AIDS."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -1790,7 +1839,7 @@ class Hiv(_message.Message):
     ART_SICKEST_FIRST_FIELD_NUMBER: _builtins.int
     FATHER_OLDER_BY_FIELD_NUMBER: _builtins.int
     first_year: _builtins.int
-    """Default: 15 years before `start`."""
+    """When the epidemic began. Default: 15 years before `start`."""
     patterns_of: _builtins.str
     """What `female_to_male` and `age_pattern` describe: "prevalence" (default) or "incidence"."""
     model: _builtins.str
@@ -1801,13 +1850,15 @@ class Hiv(_message.Message):
     """Years by which fathers are older than mothers, for orphans. Default 5."""
     @_builtins.property
     def prevalence(self) -> Global___Input:
-        """Shares of those aged 15-49. With `incidence`, `prevalence` gives the base year's only."""
+        """The share of those aged 15-49 who are infected. With `incidence`, only the base year's is used."""
 
     @_builtins.property
-    def incidence(self) -> Global___Input: ...
+    def incidence(self) -> Global___Input:
+        """The share of the uninfected aged 15-49 who become infected in a year."""
+
     @_builtins.property
     def female_to_male(self) -> Global___Input:
-        """Default 1.3."""
+        """Women's level over men's. Default 1.3."""
 
     @_builtins.property
     def age_pattern(self) -> Global___Input:
@@ -1939,14 +1990,17 @@ class Trend(_message.Message):
     TARGET_FIELD_NUMBER: _builtins.int
     TARGET_YEAR_FIELD_NUMBER: _builtins.int
     compound: _builtins.bool
-    """Default false: simple growth."""
+    """Whether `change` compounds. Default false: simple growth."""
     target_year: _builtins.int
+    """When `target` is reached."""
     @_builtins.property
     def change(self) -> Global___Input:
         """A share of the rate a year (0.01 for 1%)."""
 
     @_builtins.property
-    def target(self) -> Global___Input: ...
+    def target(self) -> Global___Input:
+        """The rate in `target_year` and after."""
+
     def __init__(
         self,
         *,
@@ -1972,6 +2026,8 @@ Global___Trend: _TypeAlias = Trend  # noqa: Y015
 
 @_typing.final
 class Education(_message.Message):
+    """Pupils and teachers."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     ENROLMENT_FIELD_NUMBER: _builtins.int
@@ -2014,18 +2070,23 @@ Global___Education: _TypeAlias = Education  # noqa: Y015
 
 @_typing.final
 class SchoolLevel(_message.Message):
+    """One level of school."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     NAME_FIELD_NUMBER: _builtins.int
     AGES_FIELD_NUMBER: _builtins.int
     PUPILS_PER_TEACHER_FIELD_NUMBER: _builtins.int
     name: _builtins.str
+    """Such as "primary"."""
     @_builtins.property
     def ages(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The first and the last age, inclusive."""
 
     @_builtins.property
-    def pupils_per_teacher(self) -> Global___Input: ...
+    def pupils_per_teacher(self) -> Global___Input:
+        """Without it, teachers are not counted."""
+
     def __init__(
         self,
         *,
@@ -2045,6 +2106,8 @@ Global___SchoolLevel: _TypeAlias = SchoolLevel  # noqa: Y015
 
 @_typing.final
 class Households(_message.Message):
+    """Households and dwellings."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     HEADSHIP_FIELD_NUMBER: _builtins.int
@@ -2089,6 +2152,8 @@ Global___Households: _TypeAlias = Households  # noqa: Y015
 
 @_typing.final
 class Labour(_message.Message):
+    """The labour force."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     PARTICIPATION_FIELD_NUMBER: _builtins.int
@@ -2139,7 +2204,9 @@ class Rate(_message.Message):
     held_out: _builtins.bool
     """Whether the rate applies to the people of `base.held_out` too."""
     @_builtins.property
-    def rate(self) -> Global___Input: ...
+    def rate(self) -> Global___Input:
+        """The count per person."""
+
     @_builtins.property
     def trend(self) -> Global___Trend: ...
     def __init__(
