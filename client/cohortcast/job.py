@@ -54,8 +54,7 @@ class Job:
     def _read(self, settings: Mapping[str, Any], folder: Path | Uploads) -> Upload:
         encoded = encode(settings)
         tables = {}
-        has_tree = any(setting == "regions.tree" for setting, *_ in encoded.pending)
-        around = Surroundings(encoded.message.start, has_tree)
+        around = Surroundings.of(encoded.message, {setting for setting, *_ in encoded.pending})
         for setting, value, target in encoded.pending:
             if is_model_name(value, folder):
                 target.model = value

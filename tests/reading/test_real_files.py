@@ -70,15 +70,15 @@ def test_a_published_file_gives_its_totals(name):
         ),
         (
             "WPP2015_POP_F15_1_ANNUAL_POPULATION_BY_AGE_BOTH_SEXES.XLS",
-            {"sheet": "ESTIMATES"},
+            {"sheet": "ESTIMATES", "where": {"year": 2015}},
             "scale = 1000",
         ),
-        ("census_cc-est2019-agesex-35.csv", {}, "(?s)years are codes.*where = { YEAR = 12 }"),
+        ("census_cc-est2019-agesex-35.csv", {}, "2019.*none is start"),
         ("hmd_ontario_Population.txt", {}, "(?s)none is start.*where = { year = "),
         ("ons_mye22final_MYE2.xlsx", {}, "MYE2 - Females"),
         ("ons_mye22final_MYE2.xlsx", {"sheet": "MYE2 - Males"}, "several levels"),
         ("eurostat_demo_r_pjangrp3_AL_AT_BE.tsv", {"where": {"year": 2021}}, "several levels"),
-        ("wpp2019_popF.txt", {"where": {"year": 2020}, "set": {"sex": "female"}}, "several levels"),
+        ("wpp2019_popF.txt", {"where": {"year": 2020}, "set": {"sex": "female"}}, "scale = 1000"),
         ("spectrum_botswana.PJNZ", {}, "cohortcast import"),
     ],
 )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from cohortcast.reading.words import plain, vocabulary
+from cohortcast.reading.words import MONTHS, plain, vocabulary
 
 OLDEST = 150
 # The ends of spans that have no last age or year.
@@ -31,37 +32,32 @@ class Span(NamedTuple):
         return str(self.start) if self.width in (None, 1) else f"{self.start}-{self.end - 1}"
 
 
-_UNITS = vocabulary("y yr yrs year years an ans ano anos jahr jahre jahren jahrige jaehrige")
+# Eurostat's Y_OPEN, which starts after the last age that has a value.
+THE_REST = Span(OLDEST + 1, OPEN)
+
+_UNITS = vocabulary(
+    "y yr yrs year years an ans ano anos jahr jahre jahren jahrige jaehrige ar jaar anni"
+)
 _FILLERS = vocabulary("age ages aged old of from de d edad idade alter von than als")
-_TO = "-|to|a|bis|al|ate|through"
+_TO = "-|to|a|bis|al|ate|through|t|tot"
 _UNDER = "<|under|less|lt|u|below|unter|moins|menos|menor|menores"
-_OVER = "over|above|more|older|up|plus|mas|mais|mehr|alter|alteren?|uber|mayores"
-_AND = "and|or|et|ou|e|o|und|oder"
+_OVER = (
+    "over|above|more|older|up|upward|upwards|plus|mas|mais|mehr|alter|altere|alteren|uber|mayores|"
+    "ouder|eldre|oltre"
+)
+_AND = "and|or|et|ou|e|o|und|oder|y|eller"
 AGE_WORDS = frozenset(
     _UNITS + _FILLERS + tuple(f"{_TO}|{_UNDER}|{_OVER}|{_AND}|+|>|>=|<=|ge|le|ab".split("|"))
 )
 
 _RANGE_TO_UNDER = re.compile(rf"(\d+) (?:{_TO}) (?:{_UNDER}) (\d+)")
 _RANGE = re.compile(rf"(\d+) (?:(?:{_TO}) )?(\d+)")
+_PAIR = re.compile(rf"(\d+) (?:{_AND}) (\d+)")
 _BELOW = re.compile(rf"(?:{_UNDER}) (\d+)")
 _UP_TO = re.compile(rf"(?:<=|le|bis|hasta|ate) (\d+)|(\d+) (?:{_AND}) (?:{_UNDER}|younger)")
 _FROM = re.compile(rf"(\d+) (?:- )?(?:(?:{_AND}) )?(?:\+|-|p|{_OVER})|(?:>=|ge|ab) (\d+)")
 _ABOVE = re.compile(rf"(?:>|\+|{_OVER}) (\d+)")
 
-_MONTHS = [
-    "jan ene",
-    "feb fev",
-    "mar mrz",
-    "apr avr abr",
-    "may mai",
-    "jun juin",
-    "jul juil",
-    "aug aou ago",
-    "sep set",
-    "oct okt out",
-    "nov",
-    "dec dez dic",
-]
 _DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T]00:00(?::00)?)?")
 _GROUPS_THAT_BECOME_DATES = ([1, 4], [5, 9], [10, 14])
 
@@ -78,11 +74,16 @@ def read_ages(labels: Sequence[str]) -> list[Span | None]:
         span = spans[place]
         if span and _ABOVE.fullmatch(_essentials(label)) and span.start + 1 in ends:
             spans[place] = Span(span.start + 1, OPEN)  # "Over 84" after "80-84"
-        elif plain(label) == "y open" and ends:
-            spans[place] = Span(max(ends), OPEN)
+        elif plain(label) == "y open":
+            spans[place] = THE_REST
+        elif under := re.fullmatch(r"(\d\d) ?-|- ?(\d\d)", label):
+            bound = int(under[1] or under[2])  # "12-" before 13, or "-15" before 15
+            following = min((s.start for s in spans if s and s != span), default=0)
+            spans[place] = Span(0, following) if following in (bound, bound + 1) else span
     return spans
 
 
+@functools.lru_cache(maxsize=4096)
 def age_of(label: str) -> Span | None:
     """The group that a label names when it is read alone."""
     if number := re.fullmatch(r"(\d{1,3})([.,]0+)?", label):
@@ -107,8 +108,9 @@ def with_ends(spans: Iterable[Span]) -> dict[Span, Span]:
     except that the last is open.
     """
     every = sorted(set(spans))
+    starts = {span.start for span in every}
     stated = [span for span in every if span.end != UNSTATED]
-    if not stated or (stated == every[-1:] and stated[0].end == OPEN and _all_differ(every)):
+    if not stated or (stated == every[-1:] and stated[0].end == OPEN and len(starts) == len(every)):
         return {span: Span(span.start) for span in every}
     last = every[-1]
     is_open = all(span.end <= last.start for span in stated)
@@ -118,10 +120,6 @@ def with_ends(spans: Iterable[Span]) -> dict[Span, Span]:
         else span
         for span in every
     }
-
-
-def _all_differ(spans: Sequence[Span]) -> bool:
-    return len({span.start for span in spans}) == len(spans)
 
 
 def _essentials(label: str) -> str:
@@ -138,6 +136,8 @@ def _from_words(label: str) -> Span | None:
         return Span(int(age), int(age) + 1 if is_single else UNSTATED)
     if found := _RANGE_TO_UNDER.fullmatch(text):
         return Span(int(found[1]), int(found[2]))
+    if (found := _PAIR.fullmatch(text)) and int(found[2]) == int(found[1]) + 1:
+        return Span(int(found[1]), int(found[2]) + 1)
     if found := _RANGE.fullmatch(text):
         return Span(int(found[1]), int(found[2]) + 1)
     if found := _BELOW.fullmatch(text):
@@ -159,12 +159,7 @@ def _from_date(label: str) -> Span | None:
         bounds = [10, 14] if (year % 100, sorted(parts)) == (14, [1, 10]) else sorted(parts)
         return Span(bounds[0], bounds[1] + 1) if bounds in _GROUPS_THAT_BECOME_DATES else None
     days = [int(word) for word in words if word.isdecimal() and len(word) <= 2]
-    months = [
-        month
-        for word in words
-        for month, names in enumerate(_MONTHS, 1)
-        if word.startswith(tuple(names.split()))
-    ]
+    months = [n for word in words for n, name in enumerate(MONTHS, 1) if re.fullmatch(name, word)]
     if len(words) == 2 and len(days) == len(months) == 1:
         return Span(min(days + months), max(days + months) + 1)
     return None

@@ -77,6 +77,9 @@ class Coded:
         passes = np.array([bool(holds(label)) for label in self.labels], bool)
         return passes[self.codes] if passes.any() else np.zeros(len(self.codes), bool)
 
+    def among(self, *labels: Hashable) -> Mask:
+        return self.where(set(labels).__contains__)
+
     def take(self, rows: Mask | Indices | slice) -> Coded:
         """These rows, and only the labels that they use."""
         codes = self.codes[rows]

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
+from urllib.parse import unquote
+
 import pyarrow as pa
 
 from cohortcast.reading.coded import Coded
@@ -18,9 +22,17 @@ def is_columnar(data: bytes) -> bool:
     return data.startswith((_PARQUET, _ARROW_FILE, _ARROW_STREAM))
 
 
-def read_columnar(data: bytes) -> Sheet:
+def read_columnar(parts: Mapping[str, bytes]) -> Sheet:
+    """One file, or a folder's files by their paths within it, such as "year=2020/0.parquet"."""
+    tables = []
     try:
-        table = _read_parquet(data) if data.startswith(_PARQUET) else _read_arrow(data)
+        for path, data in parts.items():
+            table = _read_parquet(data) if data.startswith(_PARQUET) else _read_arrow(data)
+            for key, label in re.findall(r"([^/=]+)=([^/]*)/", path):
+                table = table.append_column(key, pa.repeat(unquote(label), len(table)))
+            tables.append(table)
+            require_size(sum(its.nbytes for its in tables), 4 * MOST_BYTES, "bytes in memory")
+        table = pa.concat_tables(tables, promote_options="permissive") if tables[1:] else table
         table.validate(full=True)
         return sheet_of_table(table)
     except InputError:
@@ -37,12 +49,15 @@ def sheet_of_table(table: pa.Table) -> Sheet:
     for number, (name, cells) in enumerate(zip(table.column_names, table.columns, strict=True), 1):
         if pa.types.is_nested(cells.type) or isinstance(cells.type, pa.BaseExtensionType):
             continue
-        column = Column(number, (tidied(name),), _plainly_typed(cells))
+        is_index = name.startswith("__index_level_")  # pandas' name for an index without one
+        column = Column(number, ("" if is_index else tidied(name),), _plainly_typed(cells))
+        if is_index and column.is_numeric:
+            continue
         if not column.is_numeric:
             # A dictionary may hold labels that no row uses.
             column.cells = column.text = column.text.take(slice(None))
         columns.append(column)
-    return Sheet(columns, table.num_rows, decimal=".")
+    return Sheet(columns, table.num_rows)
 
 
 def _plainly_typed(cells: pa.ChunkedArray) -> pa.ChunkedArray | Coded:

@@ -40,14 +40,13 @@ def read_text(data: bytes, task: Task) -> Sheet:
     lines = list(
         itertools.islice(_lines(data[:_BYTES_SEARCHED]), ROWS_SEARCHED + (task.source.header or 0))
     )
-    if lines and re.match(r"\s*(<\?xml|<!doctype|<html|<table|%PDF|[{\[]\s*[\"{])", lines[0], re.I):
-        raise InputError("it is a web page, XML, JSON or PDF. Save its table as CSV or xlsx.")
+    if re.match(rb"\s*(<\?xml|<!doctype|<html|<table|%PDF)", data[:200], re.IGNORECASE):
+        raise InputError("it is a web page, XML or PDF. Save its table as CSV or xlsx.")
     separator, header = _separator_and_header(lines, task)
     sheet = _read_even_rows(data, lines, separator, header, task)
     if sheet is None:
         sheet = _read_any_rows(data, separator, header)
-    sheet.is_text = True
-    sheet.decimal = "." if separator == "," else None
+    sheet.separator = separator
     sheet.columns = [part for column in sheet.columns for part in _split_joined(column)]
     return sheet
 
@@ -106,9 +105,9 @@ def _read_even_rows(
     sample = [row for row in reader if len(row) == len(header.headings)]
     as_text = {str(i): pa.dictionary(pa.int32(), pa.string()) for i in range(len(header.headings))}
     as_numbers = {
-        str(place): pa.float64()
+        str(place): kind
         for place, heading in enumerate(header.headings)
-        if _holds_plain_numbers(heading, [row[place] for row in sample], separator, task)
+        if (kind := _plain_type(heading, [row[place] for row in sample[:-1] or sample], task))
     }
     as_numbers |= {
         str(place): pa.int32()
@@ -129,24 +128,24 @@ def _read_even_rows(
             continue
         cells = zip(header.headings, table.columns, strict=True)
         columns = [Column(number, *column) for number, column in enumerate(cells, 1)]
-        return Sheet(columns, table.num_rows, header.end + 1, header.title)
+        return Sheet(columns, table.num_rows, header.end + 1, header.titles)
     return None
 
 
-def _holds_plain_numbers(heading: Row, sample: Row, separator: str, task: Task) -> bool:
-    """Whether a column is surely neither a key nor in need of a choice of decimal mark."""
-    source = task.source
+def _plain_type(heading: Row, sample: Row, task: Task) -> pa.DataType | None:
+    """That of a column which is surely no key, and leaves no doubt of its decimal mark."""
+    source, cells = task.source, [cell for cell in sample if cell]
     if source.decimal == "," or "value" in source.labels or any(map(words.key_named, heading)):
-        return False
-    chosen = words.squeezed(
-        f"{source.where}{[v for k, v in source.columns.items() if k != 'value']}"
-    )
-    if not any(heading) or any(part and words.squeezed(part) in chosen for part in heading):
-        return False
-    cells = [cell for cell in sample if cell]
+        return None
+    keys = [column for key, column in source.columns.items() if key != "value"]
+    chosen = f"{source.where}{keys}".casefold()
+    if not any(heading) or any(part and part.casefold() in chosen for part in heading):
+        return None
     if not cells or not all(map(_PLAIN_NUMBER.fullmatch, cells)):
-        return False
-    return separator == "," or any(re.search(r"\.(\d\d?|\d{4,})$|\d{4}", cell) for cell in cells)
+        return None
+    if any(re.search(r"\.(\d\d?|\d{4,})$|(\d{4}|\b0)\.|[eE]", cell) for cell in cells):
+        return pa.float64()
+    return None if "." in "".join(cells) else pa.int64()
 
 
 def _read_any_rows(data: bytes, separator: str, header: Header) -> Sheet:

@@ -6,7 +6,7 @@ import codecs
 import re
 
 from cohortcast.reading.task import Task
-from cohortcast_proto.errors import InputError, quoted
+from cohortcast_proto.errors import InputError, listed, quoted
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -84,9 +84,9 @@ def _legacy_encoding(data: bytes, first_fault: int, task: Task) -> str:
 
     from charset_normalizer import from_bytes
 
-    likeliest = from_bytes(sample).best()
+    likely = [match.encoding for match in from_bytes(sample)][:3]
     raise task.ask(
         f"line {line} is not UTF-8, and the file does not say which encoding it has. Save it as "
-        "UTF-8, or name the encoding.",
-        encoding=likeliest.encoding if likeliest else "cp1252",
+        f"UTF-8, or name the encoding; it may be {listed(likely or ['cp1252'])}.",
+        encoding=...,
     )

@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cohortcast.reading.words import vocabulary
+from cohortcast.reading.words import plain, squeezed, vocabulary, without
 from cohortcast_proto.settings import KEYS as KEYS
 from cohortcast_proto.settings import RULES, TEXT_TABLES, kind_of
 from cohortcast_proto.settings import TEXT_KEYS as TEXT_KEYS
@@ -51,6 +51,24 @@ class Expected:
     gaps: bool = False
     regions_add_up: bool = False
 
+    @property
+    def all_names(self) -> tuple[str, ...]:
+        return (squeezed(self.value), *self.names, *ANY_VALUE)
+
+    def fit(self, text: str) -> int:
+        """How surely a heading or a label names these values: 1 to 4; 0 if it does not say.
+
+        It is -1 if it names something else.
+        """
+        tokens, own = plain(text).split(), squeezed(self.value)
+        rest = without(tokens, self.all_names)
+        if self.rivals and without(rest, self.rivals) != rest:
+            return -1
+        if "".join(tokens) in self.all_names:
+            return 4 if "".join(tokens) == own else 1 + ("".join(tokens) in self.names)
+        is_own = self.kind is Kind.RATE and without(tokens, (own, f"n{own}", f"{own}n")) != tokens
+        return 3 if is_own else int(rest != tokens)
+
 
 ANY_VALUE = vocabulary("value values obsvalue valeur valor wert")
 COUNT = vocabulary("people count number n nombre numero anzahl")
@@ -60,31 +78,45 @@ _POPULATION = COUNT + vocabulary(
     "personas habitantes populacao pessoas bevolkerung bevoelkerung einwohner personen"
 )
 _MIGRANTS = COUNT + vocabulary(
-    "net netmigration netmigrants migration migrants mig soldemigratoire saldomigratorio "
-    "wanderungssaldo"
+    "net netmig netmigration netmigrations netmigrants migration migrants mig soldemigratoire "
+    "saldomigratorio wanderungssaldo"
 )
-_MX = vocabulary("mx nmx deathrate mortalityrate")
-_QX = vocabulary("qx nqx")
-_SURVIVAL = vocabulary("survival survivalratio sx")
+_BIRTHS = vocabulary("births livebirths naissances nacimientos nascimentos geburten lebendgeborene")
+_DEATHS = vocabulary("deaths ndx dx deces defunciones obitos gestorbene sterbefalle")
+_MX = vocabulary("mx nmx mxn asdr deathrate deathrates mortalityrate")
+_QX = vocabulary("qx nqx qxn probabilityofdying")
+_SURVIVAL = vocabulary("survival survivalratio sx sxn")
+_E0 = vocabulary(
+    "ex lex lifeexpectancy lifeexpectancyatbirth expectationoflife esperancedevie esperanzadevida "
+    "lebenserwartung"
+)
+_OF_LIFE_TABLES = (
+    vocabulary("lx nlx lxn ndx dx dxn tx ax nax axn px pxn survivors personyears") + _E0
+)
 _SHARE = vocabulary("share shares percent proportion pasfr")
+_NO_COUNT = RATE + vocabulary("% percent percentage pct ratio density median per1000 cbr cdr cnmr")
+_PEOPLE = {"names": _POPULATION, "rivals": _NO_COUNT + _BIRTHS + _DEATHS}
 
 # What files call the values. The first pattern that matches the end of a setting's name applies.
 _EXPECTED: dict[str, dict[str, Any]] = {
-    r"base\.(population|earlier|held_out|earlier_held_out)|backtest\.history": {
-        "names": _POPULATION,
-        "regions_add_up": True,
-    },
-    r"shares\.(population|seed|totals)|regions\.control|derive_sex\.total": {"names": _POPULATION},
-    r"migration\.(net|internal|arrivals)": {"names": _MIGRANTS, "rivals": RATE},
+    r"base\.(population|earlier|held_out|earlier_held_out)|backtest\.history": _PEOPLE
+    | {"regions_add_up": True},
+    r"shares\.(population|seed|totals)|regions\.control|derive_sex\.total": _PEOPLE,
+    r"migration\.(net|internal|arrivals)": {"names": _MIGRANTS, "rivals": _PEOPLE["rivals"]},
     r"migration\.flows": {"names": (*_MIGRANTS, *RATE, "flow", "moves", "movers")},
-    r"migration\.rate": {"names": (*RATE, "mig"), "rivals": ("net", "netmigrants", "people")},
-    r"fertility\.tfr": {"names": vocabulary("tf totalfertilityrate isf icf tgf tft")},
-    r"fertility\.asfr": {"names": (*RATE, "fx", "fertilityrate"), "rivals": _SHARE},
+    r"migration\.rate": {
+        "names": RATE + vocabulary("mig netmigration netmigrationrate netrate cnmr"),
+        "rivals": vocabulary("net netmigrants people"),
+    },
+    r"fertility\.births": {"names": _BIRTHS + COUNT, "rivals": _NO_COUNT + _DEATHS},
+    r"mortality\.deaths": {"names": _DEATHS + COUNT, "rivals": _NO_COUNT + _BIRTHS},
+    r"fertility\.(tfr|history)": {"names": vocabulary("tfr tf totalfertilityrate isf icf tgf tft")},
+    r"fertility\.asfr": {"names": (*RATE, "fx", "fertilityrate"), "rivals": ("share", "pasfr")},
     r"fertility\.sex_ratio_at_birth": {"names": vocabulary("srb sexratio boyspergirl")},
-    r"mortality\.(mx|pattern)": {"names": _MX + RATE, "rivals": _QX + _SURVIVAL},
-    r"mortality\.qx": {"names": _QX, "rivals": _MX + _SURVIVAL},
-    r"mortality\.survival": {"names": _SURVIVAL, "rivals": _MX + _QX},
-    r"e0": {"names": vocabulary("lifeexpectancy esperancedevie esperanzadevida lebenserwartung")},
+    r"mortality\.(mx|pattern)": {"names": _MX + RATE, "rivals": _QX + _SURVIVAL + _OF_LIFE_TABLES},
+    r"mortality\.qx": {"names": _QX, "rivals": _MX + _SURVIVAL + _OF_LIFE_TABLES},
+    r"mortality\.survival": {"names": (*_SURVIVAL, "px"), "rivals": _MX + _QX + _OF_LIFE_TABLES},
+    r"e0|^mortality\.history": {"names": ("e0", *_E0), "rivals": _MX + _QX},
     r"progression": {"names": _SHARE},
     r"pattern|shares\.share|brass\.standard|urban_ages|rural_ages": {
         "kind": Kind.SHAPE,
@@ -99,15 +131,14 @@ def expected_of(setting: str, *, grouped: bool = False) -> Expected:
     kind = kind_of(setting)
     value = kind.rpartition(".")[2]
     if kind not in RULES:
-        keys = ("region",) if "region" in TEXT_TABLES.get(kind, ()) else ()
-        return Expected(value, Kind.TEXT, keys=keys, varies_by=keys)
+        return Expected(value, Kind.TEXT, keys=TEXT_TABLES.get(kind, ()))
     rule = RULES[kind]
     varies_by = tuple(key for key in KEYS if key in rule.allowed and (grouped or key != "group"))
-    plain = {"origin", "duration"}.isdisjoint(varies_by) and not rule.words
+    is_plain = {"origin", "duration"}.isdisjoint(varies_by) and not rule.words
     expected = Expected(
         value,
         Kind.TEXT if rule.words else Kind.PEOPLE if rule.counts else Kind.RATE,
-        keys=tuple(key for key in KEYS if key in varies_by or (plain and key in _IN_ANY_TABLE)),
+        keys=tuple(key for key in KEYS if key in varies_by or (is_plain and key in _IN_ANY_TABLE)),
         varies_by=varies_by,
         required=tuple(rule.required),
         columns=rule.columns,

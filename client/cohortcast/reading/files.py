@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import io
+import os
 import stat
 import zipfile
 import zlib
@@ -20,6 +21,7 @@ MOST_BYTES = 2**30
 MOST_LOOSE_CELLS = 20_000_000
 MOST_CELLS = 500_000_000
 MOST_COLUMNS = 16_384
+_UNCOUNTED_BYTES = 2**27
 
 _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -35,11 +37,20 @@ def require_size(amount: int, most: int, unit: str) -> None:
     reserve(amount, unit)
 
 
+def read_parts(path: Path) -> dict[str, bytes]:
+    """A file's content under the name "", or that of a folder's Parquet files under their paths."""
+    found = sorted(path.rglob("[!._]*.parquet")) if os.path.isdir(path) else []  # noqa: PTH112
+    found = [file for file in found if file.is_file()]
+    require_size(sum(file.stat().st_size for file in found), MOST_BYTES, "bytes")
+    parts = {file.relative_to(path).as_posix(): read_bytes(file) for file in found}
+    return parts or {"": read_bytes(path)}
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
-            raise InputError("it is a folder or a device, not a file.")
+            raise InputError("it is neither a file nor a folder of Parquet files.")
         require_size(status.st_size, MOST_BYTES, "bytes")
         return path.read_bytes()
     except FileNotFoundError:
@@ -98,15 +109,14 @@ def _gunzip(data: bytes) -> bytes:
     declared = int.from_bytes(data[-4:], "little")
     if declared <= 1032 * len(data):  # the most that deflate can pack into a byte
         require_size(declared, MOST_BYTES, "bytes, unpacked")
-    unpacked = io.BytesIO()
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-            while part := stream.read(2**24):
-                unpacked.write(part)
-                require_size(unpacked.tell(), MOST_BYTES, "bytes, unpacked")
+            start = stream.read(_UNCOUNTED_BYTES)
+            size = stream.seek(MOST_BYTES + 1)  # counts the rest without keeping it
+            require_size(size, MOST_BYTES, "bytes, unpacked")
+            return start if size == len(start) else gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"it is not a sound gzip file ({quoted(error)}).") from None
-    return unpacked.getvalue()
 
 
 def _chosen_member(archive: zipfile.ZipFile, task: Task) -> str:
@@ -118,7 +128,7 @@ def _chosen_member(archive: zipfile.ZipFile, task: Task) -> str:
     if not names:
         raise InputError("the archive is empty.")
     if wanted is None and len(names) > 1:
-        raise task.ask(f"the archive holds {listed(names)}. Choose one.", sheet=names[0])
+        raise task.ask(f"the archive holds {listed(names)}. Choose one.", sheet=...)
     if wanted is not None and wanted not in names:
         raise InputError(f"it holds no {quoted(wanted)}. {suggestion(str(wanted), names)}")
     return names[0] if wanted is None else str(wanted)

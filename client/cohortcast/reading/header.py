@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from cohortcast.reading import words
 from cohortcast.reading.coded import Coded
-from cohortcast.reading.expected import ANY_VALUE, Kind
+from cohortcast.reading.dates import YEAR
+from cohortcast.reading.expected import Kind
 from cohortcast.reading.files import MOST_COLUMNS, MOST_LOOSE_CELLS, require_size
-from cohortcast.reading.headings import is_informative
-from cohortcast.reading.labels import YEAR, sex_of
+from cohortcast.reading.headings import read_heading
 from cohortcast.reading.numbers import is_missing, is_number
 from cohortcast.reading.sheet import Column, Sheet
 from cohortcast.reading.task import Task
@@ -20,6 +20,9 @@ from cohortcast_proto.errors import InputError, quoted
 
 ROWS_SEARCHED = 200
 _MOST_HEADER_ROWS = 4
+_ABOUT_SERIES = re.compile(
+    r"units?|frequency|(data|series) (type|start|end|id)|collection month|no obs|source|cdid"
+)
 
 Row = Sequence[str]
 
@@ -30,7 +33,7 @@ class Header:
 
     headings: list[tuple[str, ...]]
     end: int
-    title: str
+    titles: list[str]
     is_known: bool
 
 
@@ -38,6 +41,8 @@ def find_header(first_rows: Sequence[Row], task: Task) -> Header | None:
     rows = [[words.tidied(cell) for cell in row] for row in first_rows]
     require_size(max(map(len, rows), default=0), MOST_COLUMNS, "columns")
     skipped = (task.source.header or 1) - 1
+    about = {i: row for i, row in enumerate(rows) if i > skipped and _describes_series(row)}
+    rows = [[] if index in about else row for index, row in enumerate(rows)]
     blocks: Iterator[range]
     if task.expected.kind is Kind.TEXT:
         blocks = (range(i, i + 1) for i in range(skipped, len(rows)) if len(_filled(rows[i])) > 1)
@@ -49,9 +54,11 @@ def find_header(first_rows: Sequence[Row], task: Task) -> Header | None:
     fallback = None
     for block in blocks:
         headings = _headings([rows[i] for i in block if not _is_tags(rows[i])])
-        title = " ".join(cell for row in rows[: block.start] for cell in row if cell)
+        titles = [" ".join(filter(None, row)) for row in rows[: block.start] if any(row)]
+        end = next(index for index in itertools.count(block.stop) if index not in about)
+        titles += [" ".join(dict.fromkeys(row)) for index, row in about.items() if index < end]
         is_known = any(_is_known(part, task) for parts in headings for part in parts)
-        header = Header(headings, block.stop, title, is_known)
+        header = Header(headings, end, titles, is_known)
         if task.source.header or (is_known and sum(map(any, headings)) > usual_width / 2):
             return header
         fallback = fallback or header
@@ -80,7 +87,7 @@ def sheet_of_rows(rows: Sequence[Row], header: Header) -> Sheet:
         heading = header.headings[place] if place < len(header.headings) else blank_heading
         cells = Coded.of([row[place] if place < len(row) else "" for row in body])
         columns.append(Column(place + 1, heading, cells.map(words.tidied)))
-    return Sheet(columns, len(body), header.end + 1, header.title)
+    return Sheet(columns, len(body), header.end + 1, header.titles)
 
 
 def _blocks_above_numbers(rows: Sequence[Row], skipped: int, task: Task) -> Iterator[range]:
@@ -115,7 +122,7 @@ def _has_data(row: Row, above: Sequence[Row]) -> bool:
 def _numbers_are_headings(row: Row, numeric: Sequence[int], above: Sequence[Row]) -> bool:
     """Whether the numbers of a row are years or ages that head its columns."""
     cells = [row[place] for place in numeric]
-    if not all(re.fullmatch(r"\d{1,4}(\.0)?", cell) for cell in cells):
+    if not all(re.fullmatch(rf"\d{{1,4}}(\.0)?|{YEAR}\.(0[1-9]|1[0-2])", cell) for cell in cells):
         return False
     stub = [cell for cell in row[: numeric[0]] if cell]
     names_a_key = any(words.key_named(cell) for cell in row if cell)
@@ -143,7 +150,7 @@ def _is_complete(above: Sequence[Row]) -> bool:
     last = above[-1]
     names = [cell for cell in last if cell]
     has_gaps = "" in last[_filled(last)[0] : _filled(last)[-1]]
-    is_named = any(words.key_named(cell) or sex_of(cell) for cell in names)
+    is_named = any(words.key_named(cell) or words.sex_of(cell) for cell in names)
     if len(above) > 1 and _is_complete(above[:-1]) and len(_filled(above[-2])) > 2:
         return True
     return (
@@ -162,7 +169,7 @@ def _top_of_header(rows: Sequence[Row], block: Sequence[int]) -> int:
         row = rows[top - 1]
         filled = _filled(row)
         is_title = filled[:1] == [0] and len(filled) < 3 and not words.key_named(row[0])
-        if filled in ([], [0]) or (is_title and not is_informative(row[filled[-1]])):
+        if filled in ([], [0]) or (is_title and not read_heading(row[filled[-1]]).is_plain):
             break
         if row[0].startswith("#") or (filled[0] == 0 and row[0].endswith(":")):
             break
@@ -185,13 +192,22 @@ def _headings(rows: Sequence[Row]) -> list[tuple[str, ...]]:
 
 def _is_known(part: str, task: Task) -> bool:
     expected = task.expected
-    names = (words.squeezed(expected.value), *expected.names, *ANY_VALUE)
     chosen = [c if isinstance(c, list | tuple) else [c] for c in task.source.columns.values()]
     return bool(part) and (
         words.key_named(part) is not None
-        or words.squeezed(part) in names
+        or words.squeezed(part) in expected.all_names
         or any(part in references for references in chosen)
-        or (expected.kind is not Kind.TEXT and is_informative(part))
+        or (expected.kind is not Kind.TEXT and bool(read_heading(part).labels))
+    )
+
+
+def _describes_series(row: Row) -> bool:
+    """A row such as "Frequency, Annual, Annual" between the names of series and their figures."""
+    if len(_filled(row)) < 2 or not _ABOUT_SERIES.fullmatch(name := words.plain(row[0])):
+        return False
+    return (
+        name not in ("unit", "units", "frequency", "source")
+        or len(set(row[1:])) == 1 < len(row) - 1
     )
 
 

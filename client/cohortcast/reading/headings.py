@@ -1,4 +1,4 @@
-"""The sexes, ages and years that the headings of a wide table stand for."""
+"""The sexes, ages, years and measures that the headings of a wide table stand for."""
 
 from __future__ import annotations
 
@@ -7,15 +7,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from cohortcast.reading import words
-from cohortcast.reading.ages import AGE_WORDS, age_of
-from cohortcast.reading.labels import YEAR, sex_of
+from cohortcast.reading.ages import AGE_WORDS, age_of, read_ages
+from cohortcast.reading.dates import DATE
+from cohortcast.reading.task import Task
+from cohortcast.reading.units import units_in, without_units
 
-_DATE_OR_PERIOD = re.compile(
-    rf"(?<!\d)(\d\d?[./-]\d\d?[./-]{YEAR}|{YEAR}[./-]\d\d?[./-]\d\d?"
-    rf"|{YEAR} ?[-\u2013_./] ?{YEAR}|{YEAR}[-\u2013/]\d\d|{YEAR}(\.0)?)(?!\d)"
-)
 _SAYS_NOTHING = frozenset(
-    words.TOTAL + words.BESIDE_TOTAL + words.vocabulary("x pop mid in estimate estimates")
+    words.TOTAL + words.BESIDE_TOTAL + words.vocabulary("x pop mid in yr estimate estimates")
 )
 
 
@@ -29,44 +27,25 @@ class Heading:
     labels: dict[str, str] = field(default_factory=dict)
     measure: str = ""
 
-
-def is_informative(text: str) -> bool:
-    """Whether a heading says a sex, an age or a year, and nothing unknown."""
-    heading = read_heading(text, ())
-    return bool(heading.labels) and not heading.measure
-
-
-def read_header_row(texts: Sequence[str], value_names: Collection[str]) -> list[Heading]:
-    """The headings of one row of a header. Some depend on their neighbours."""
-    tokens = {token for text in texts for token in words.plain(text).split()}
-    are_packed = not tokens.isdisjoint({"1014", "2529", "3034"})
-    has_ranges = any(
-        (span := age_of(text)) and (span.width or 0) > 1 and not _DATE_OR_PERIOD.search(text)
-        for text in texts
-    )
-    return [
-        Heading({"age": text})
-        if has_ranges and age_of(text)
-        else read_heading(_unpacked(text) if are_packed else text, value_names)
-        for text in texts
-    ]
+    @property
+    def is_plain(self) -> bool:
+        """Whether it says a sex, an age or a year, and nothing unknown."""
+        return bool(self.labels) and not self.measure
 
 
-def read_heading(text: str, value_names: Collection[str]) -> Heading:
-    text = text[: words.LONGEST_LABEL]
-    if words.is_unknown(text):
-        return Heading({"age": text})
-    labels = {}
-    if (date := _DATE_OR_PERIOD.search(text)) and not re.search(
-        r"per 2|\d,$", text[: date.start() + 1]
-    ):
+def read_heading(text: str, names: Collection[str] = ()) -> Heading:
+    """`names` are those of the value that is looked for, and are no measure."""
+    text, labels = text[: words.LONGEST_LABEL], {}
+    if units := [it.strip("( ").casefold() for it in units_in(text).values()]:
+        text = without_units(text)
+    if date := DATE.search(text):
         labels["year"] = date[0].replace("_", "-")
-        text = f"{text[: date.start()]} {text[date.end() :]}"
-    elif age_of(text):
+        text = text.replace(date[0], " ")
+    elif not units and (age_of(text) or words.is_unknown(text) or words.plain(text) == "y open"):
         return Heading({"age": text})
-    tokens = _without_names(words.plain(text).split(), value_names)
-    sexes = [token for token in tokens if sex_of(token)]
-    if len(sexes) == 1:
+    tokens = words.without(words.plain(re.sub(r"\b\d(?=[mqdLa]x\b)", "", text)).split(), names)
+    sexes = [token for token in tokens if words.sex_of(token) or [token] == tokens == ["v"]]
+    if len(sexes) == 1 and not re.search(r"\b[mf] ?\(x", text):
         labels["sex"] = sexes[0]
         tokens.remove(sexes[0])
     if words.is_unknown(" ".join(tokens)):
@@ -75,16 +54,67 @@ def read_heading(text: str, value_names: Collection[str]) -> Heading:
     if age_of(age):
         labels["age"] = age.replace(" - ", "-")
         tokens = [token for token in tokens if not token.isdecimal() and token not in AGE_WORDS]
-    return Heading(labels, " ".join(token for token in tokens if token not in _SAYS_NOTHING))
+    return Heading(labels, " ".join([*(it for it in tokens if it not in _SAYS_NOTHING), *units]))
 
 
-def _without_names(tokens: list[str], names: Collection[str]) -> list[str]:
-    """The words that are left when those that spell one of `names` are taken out."""
-    for length in range(min(len(tokens), 5), 0, -1):
-        for start in range(len(tokens) - length + 1):
-            if "".join(tokens[start : start + length]) in names:
-                return _without_names(tokens[:start] + tokens[start + length :], names)
-    return tokens
+def read_header(
+    parts: Sequence[tuple[str, ...]], free: Collection[str], task: Task
+) -> tuple[list[Heading], list[str]]:
+    """Each column's heading from all rows, and the rows that say the same over every column.
+
+    The rows that read most plainly are believed first. One that cannot be read, or would give a key
+    again, is a row of codes if the columns are told apart without it, and else names places.
+    """
+    levels, merged = list(zip(*parts, strict=True)), [Heading() for _ in parts]
+    shared: list[str] = []
+    rows = [(texts, _read_row(texts, task)) for texts in levels]
+    for texts, row in sorted(rows, key=lambda it: -len({str(h) for h in it[1] if h.is_plain})):
+        said, is_upper = set(filter(None, texts)), texts is not levels[-1]
+        given = {key for heading in row for key in heading.labels}
+        taken = {key for heading in merged for key in heading.labels}
+        is_read = any(h.is_plain for h in row) or (given and given <= {*free} - taken)
+        if len(said) == 1 and levels[1:] and (is_upper or all(texts[1:] or [""])):
+            shared += said
+            row = [Heading({k: v for k, v in h.labels.items() if k == "sex"}) for h in row]
+            row = [] if all(texts) else row
+        elif levels[1:] and (not is_read or "age" in given & taken) and taken:
+            cells = [str(heading) for heading in merged if heading.labels]
+            if len(said) == len(texts) > 3 and len(set(cells)) == len(cells):
+                continue
+            names = [text for text in said if not words.is_total(text)]
+            is_measure = any(task.expected.fit(it) or not _is_name(it) for it in names)
+            if is_upper and "region" in free and not is_measure:
+                row = [Heading({"region": text} if text else {}) for text in texts]
+            else:
+                row = [Heading({}, h.measure and t) for t, h in zip(texts, row, strict=True)]
+        for whole, heading in zip(merged, row, strict=False):
+            whole.labels = heading.labels | whole.labels
+            whole.measure = f"{whole.measure} {heading.measure}".strip()
+    return merged, shared
+
+
+def _is_name(text: str) -> bool:
+    return not (words.is_statistic(text) or re.search("(?i)estimate|census|revised|error", text))
+
+
+def _read_row(texts: Sequence[str], task: Task) -> list[Heading]:
+    """The headings of one row of a header. Some depend on their neighbours."""
+    own = {str(it): key for key, its in task.source.labels.items() for it in its if key != "value"}
+    tokens = {token for text in texts for token in words.plain(text).split()}
+    are_packed = not tokens.isdisjoint({"1014", "2529", "3034"})
+    ages = read_ages(texts)
+    has_ranges = any(a and a.width and not DATE.search(t) for a, t in zip(ages, texts, strict=True))
+    row = [
+        Heading({own.get(text, "age"): text})
+        if text in own or (has_ranges and age)
+        else read_heading(_unpacked(text) if are_packed else text, task.expected.all_names)
+        for text, age in zip(texts, ages, strict=True)
+    ]
+    # In "Census 2011, Revised 2016" the words only go with the years.
+    dated = {(h.labels["year"], h.measure) for h in row if "year" in h.labels}
+    if len(dated) == len(dict(dated)) > 1 and not any(task.expected.fit(t) < 0 for t in texts):
+        row = [Heading(h.labels) if "year" in h.labels else h for h in row]
+    return row
 
 
 def _unpacked(text: str) -> str:

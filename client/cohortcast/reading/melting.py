@@ -1,102 +1,171 @@
-"""From a sheet, long or wide, to one value in each row under the labels that the file uses."""
+"""From a sheet, long or wide, to one cell in each row under the labels that the file uses."""
 
 from __future__ import annotations
+
+import re
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from cohortcast.reading import words
-from cohortcast.reading.coded import Coded, Mask, Numbers, numbers_from_arrow
-from cohortcast.reading.keys import KeyColumns
-from cohortcast.reading.labels import Special, Unreadable, meanings, sex_of
-from cohortcast.reading.long import Long
-from cohortcast.reading.numbers import read_numbers
-from cohortcast.reading.selection import selected
-from cohortcast.reading.sheet import Sheet
+from cohortcast.reading.coded import Coded, Indices, Mask, Numbers, group_rows
+from cohortcast.reading.headings import read_heading
+from cohortcast.reading.labels import WIDTHS, Unreadable, is_cell, meanings
+from cohortcast.reading.roles import Roles
+from cohortcast.reading.sheet import Column, Sheet
 from cohortcast.reading.task import Task
-from cohortcast.reading.values import ValueColumn
 from cohortcast_proto.errors import InputError, quoted
 
-# Longer text among the values is a footnote, not a mistyped number.
-_LONGEST_SLIP = 20
+_NOTE = re.compile(r"(?i):( |$)|^\W\s|\.$|(\S+\s){7}|^(sources?|notes?|quelle|fuente|fonte)\b")
 
 
-def melt(
-    sheet: Sheet, keys: KeyColumns, values: list[ValueColumn], task: Task
-) -> tuple[Long, Mask]:
-    """Also returns which rows of the sheet were used."""
-    cells = dict(keys.cells)
-    rows = _rows_of_data(sheet, cells, values)
-    if not rows.all() and "sex" not in cells and "sex" not in values[0].labels:
-        cells |= _sex_of_sections(sheet, rows)
-    cells = {key: _filled_down(its, rows) for key, its in cells.items()}
-    for name, wanted in task.source.where.items():
-        if name in values[0].labels and not sheet.find(name):
-            headings = Coded.of([value.labels[name] for value in values])
-            chosen = selected(name, headings, wanted, name)
-            values = [value for value, is_chosen in zip(values, chosen, strict=True) if is_chosen]
-        elif name in cells and not any(name in (c.name, *c.heading) for c in sheet.columns):
-            rows = rows & selected(name, cells[name], wanted, name)
-        else:
-            column = sheet.column(name, [*cells, *values[0].labels])
-            key = keys.key_of(column)
-            rows = rows & selected(name, cells[key] if key else column.text, wanted, key)
+@dataclass
+class Long:
+    """`places` numbers the cells down the value columns, so that each can be found in the file.
+
+    `said` is the text above them, nearest first, and `remarks` that between and below them.
+    """
+
+    sheet: Sheet
+    roles: Roles
+    keys: dict[str, Coded]
+    places: Indices
+    said: list[str]
+    remarks: list[str]
+    values: Numbers = field(default_factory=lambda: np.empty(0))
+
+    def keep(self, rows: Mask) -> None:
+        if not rows.all():
+            self.keys = {key: cells.take(rows) for key, cells in self.keys.items()}
+            self.places = self.places[rows]
+            self.values = self.values[rows] if len(self.values) else self.values
+
+    def groups(self, without: Collection[str] = ()) -> tuple[Indices, int]:
+        """Numbers the combinations of all other keys."""
+        left_out = {*without, *(f"{key}_width" for key in without)}
+        others = [cells for key, cells in self.keys.items() if key not in left_out]
+        return group_rows(others, len(self.places))
+
+    def grid(self, key: str) -> Numbers:
+        """(label of `key`, combination of the other keys), with NaN where there is no number."""
+        groups, count = self.groups([key])
+        if count * len(self.keys[key].labels) > 50 * len(groups) + 10**6:
+            raise InputError(f"most of its rows have a {key} of their own. Check that column.")
+        grid = np.full((len(self.keys[key].labels), count), np.nan)
+        grid[self.keys[key].codes, groups] = np.where(np.isinf(self.values), np.nan, self.values)
+        return grid
+
+    @property
+    def unused(self) -> list[Column]:
+        used = self.roles.used
+        return [column for column in self.sheet.columns if column not in used]
+
+    def relabel(self, key: str, meanings: Mapping[Any, Hashable]) -> None:
+        self.keys[key] = self.keys[key].map(lambda label: meanings.get(label, label))
+
+    def beside(self, column: Column) -> Coded:
+        """What another column says in each cell's row."""
+        return column.text.take(self.places % self.sheet.rows)
+
+    def cell(self, index: int | np.integer) -> tuple[int, Column, str]:
+        """The row as an editor numbers it, the column, and the text."""
+        across, row = divmod(int(self.places[index]), self.sheet.rows)
+        column = [*self.roles.values][across]
+        return self.sheet.first_row + row, column, column[row]
+
+    def place(self, index: int | np.integer, without: Collection[str] = ()) -> str:
+        named = (f"{key}={cells[index]}" for key, cells in self.keys.items() if key not in without)
+        return ", ".join(named)[:200]
+
+
+def is_note(text: str) -> bool:
+    return bool(_NOTE.search(text[: words.LONGEST_LABEL]))
+
+
+def melt(sheet: Sheet, roles: Roles, task: Task) -> Long:
+    rows, lines = _rows_and_lines(sheet, roles)
     if not rows.any():
-        raise InputError("no row with values is left. Check `where`, and the value column.")
+        raise InputError("no row has values. Check the value column.")
+    used = roles.used
+    last_key = max((column.number for column in used - {*roles.values}), default=0)
+    for column in sheet.columns:
+        is_outer = column.number < last_key and not column.is_numeric
+        if column not in roles.values and (column in used or is_outer):
+            column.text = _filled_down(column.text, rows)
+    cells, headed = roles.cells(), next(iter(roles.values.values()))
+    free = [key for key in task.expected.keys if key not in (*roles.keys, *headed)]
+    cells |= _sections_in_ages(cells, rows, free)
+    above = [(-1, text) for text in (*sheet.titles, *roles.shared)]
+    inside = [(row, text) for row, text in lines if rows[row:].any()] if len(lines) < 10**5 else []
+    cells = _sections(sheet, [*above, *inside], rows, free, task) | cells if inside else cells
+    for text in roles.shared:
+        for key, label in read_heading(text).labels.items():
+            if key in free and (key == "sex" or (key == "year" and task.expected.regions_add_up)):
+                cells.setdefault(key, Coded.constant(label, sheet.rows))
+    places: Indices = np.arange(sheet.rows, dtype=np.int32)
     if not rows.all():
-        cells = {key: its.take(rows) for key, its in cells.items()}
-    values, numbers = _without_repeats(values, _numbers(sheet, values, rows, cells, task))
-    if len(values) > 1:
-        cells = {
-            key: Coded(np.tile(its.codes, len(values)), its.labels) for key, its in cells.items()
-        }
-    for key in values[0].labels:
-        headings = Coded.of([value.labels[key] for value in values])
-        cells[key] = Coded(headings.codes.repeat(len(numbers[0])), headings.labels)
-    return Long(cells, numbers[0] if len(numbers) == 1 else np.concatenate(numbers)), rows
+        cells, places = {key: its.take(rows) for key, its in cells.items()}, places[rows]
+    if (count := len(roles.values)) > 1:
+        cells = {key: Coded(np.tile(its.codes, count), its.labels) for key, its in cells.items()}
+    for key in headed:
+        headings = Coded.of([labels[key] for labels in roles.values.values()])
+        cells[key] = Coded(headings.codes.repeat(len(places)), headings.labels)
+    if count > 1:
+        places = (places + sheet.rows * np.arange(count)[:, None]).ravel()
+    stubs = [c.name for c in sheet.columns if c in used and c not in roles.values]
+    said = [*(column.name for column in roles.values), *roles.shared, *stubs, *sheet.titles]
+    return Long(sheet, roles, cells, places, said, [text for _, text in lines])
 
 
-def _rows_of_data(sheet: Sheet, cells: dict[str, Coded], values: list[ValueColumn]) -> Mask:
-    """Notes, blank rows and titles of sections have no values, and lack some key."""
-    first = values[0].column
-    if first.is_numeric and not first.nulls:
-        return np.ones(sheet.rows, bool)
-    has_value, has_digit, is_prose = np.zeros((3, sheet.rows), bool)
-    for column, _ in values:
-        if column.is_numeric:
-            has_digit |= ~np.isnan(numbers_from_arrow(column.cells))
-        else:
-            has_value |= column.text.where(bool)
-            is_prose |= column.text.where(lambda label: len(label) > _LONGEST_SLIP)
-            has_digit |= column.text.where(
-                lambda label: label[:1] in "0123456789+-.(\u2212" and label
+def _rows_and_lines(sheet: Sheet, roles: Roles) -> tuple[Mask, list[tuple[int, str]]]:
+    """The rows of data, and the text of all others: notes, and titles of sections."""
+    rows: Mask = np.logical_or.reduce([column.figures for column in roles.values])
+    stubs = [c for c in sheet.columns if c not in roles.values and not c.is_numeric]
+    is_header = np.zeros(sheet.rows, bool)
+    if any(c.heading[-1] in c.text.labels for c in stubs[:3] if c.heading[-1]) or not rows.all():
+        is_header[:] = True
+        for column in roles.values:
+            again = np.flatnonzero(is_header)
+            if column.is_numeric and stubs:
+                again = again[stubs[0].text.where(stubs[0].heading.__contains__)[again]]
+            is_header[:] = False
+            is_header[[row for row in again.tolist() if column[row] in ("", *column.heading)]] = (
+                True
             )
-    has_keys = np.full(sheet.rows, bool(cells))
+        is_header &= np.any(
+            [c.text.where(bool) if not c.is_numeric else c.figures for c in roles.values], 0
+        )
+        rows = rows & ~is_header
+    if rows.all():
+        return rows, []
+    cells = {key: its for key, its in roles.cells().items() if key not in WIDTHS}
+    has_keys = np.full(sheet.rows, bool(cells)) & ~is_header
     for key, its in cells.items():
-        if not key.endswith("_width"):
-            senses = Coded(its.codes, meanings(key, its.labels))
-            has_keys &= senses.where(lambda sense: not isinstance(sense, Unreadable))
-    # With a region as the only key, a note looks like a region whose values are all blank.
-    is_telling = bool(cells.keys() - {"region", "scenario", "origin", "destination"})
-    lacks_value = has_keys & (has_value | is_telling) & ~is_prose
-    is_inside = np.arange(sheet.rows) < np.max(np.flatnonzero(has_digit), initial=0)
-    return np.asarray(has_digit | lacks_value | (has_keys & is_inside & (len(cells) > 1)))
-
-
-def _sex_of_sections(sheet: Sheet, rows: Mask) -> dict[str, Coded]:
-    """Rows that say only "Males" or "Females" head the rows below them."""
-    for column in sheet.columns[:3]:
-        if column.is_numeric:
-            continue
-        titles = ~rows & column.text.where(lambda label: sex_of(label) or words.is_total(label))
-        if len({sex_of(column.text[row]) for row in np.flatnonzero(titles)} - {None}) == 2:
-            latest = np.maximum.accumulate(np.where(titles, np.arange(sheet.rows), -1))
-            labels = [*column.text.labels, "total"]
-            return {
-                "sex": Coded(
-                    np.where(latest < 0, len(labels) - 1, column.text.codes[latest]), labels
-                )
-            }
-    return {}
+        its = _filled_down(its, rows) if len(cells) > 1 and key != [*cells][-1] else its
+        senses = dict(zip(its.labels, meanings(key, its.labels), strict=True))
+        known = {it for it, sense in senses.items() if is_cell(sense) and not is_note(it)}
+        has_keys &= its.among(*known)
+    texts = [column for column in roles.values if not column.is_numeric]
+    has_text = np.any([np.zeros(sheet.rows, bool), *(c.text.where(bool) for c in texts)], axis=0)
+    # With a region as the only key, a title looks like a region whose values are all blank.
+    lacking = has_keys & (has_text | bool(cells.keys() & {"year", "age"}) | (len(cells) > 1))
+    ends = np.flatnonzero(
+        ~lacking & ~rows & (np.arange(sheet.rows) > np.flatnonzero(rows).max(initial=0))
+    )
+    rows = rows | (lacking & (np.arange(sheet.rows) < ends.min(initial=sheet.rows)))
+    filled = np.any([c.text.where(bool) for c in (*stubs, *texts)] or [rows], axis=0)
+    lines = []
+    for row in np.flatnonzero(filled & ~rows & ~is_header).tolist():
+        others = [c for c in texts if c[row] not in c.heading and read_heading(c[row]).is_plain]
+        if others[1:] and rows[row:].any():
+            raise InputError(
+                f"row {sheet.first_row + row} starts another table, with {quoted(others[0][row])}"
+                f" under {quoted(others[0].name)}. Give each table a file or a sheet of its own."
+            )
+        lines.append((row, " ".join(c[row] for c in (*stubs, *texts) if c[row])))
+    return rows, lines
 
 
 def _filled_down(cells: Coded, rows: Mask) -> Coded:
@@ -104,61 +173,66 @@ def _filled_down(cells: Coded, rows: Mask) -> Coded:
     if "" not in cells.labels:
         return cells
     is_blank = cells.where(lambda label: not label)
-    if 3 * (is_blank & rows).sum() < rows.sum():
-        return cells
-    latest = np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(rows))))
-    return Coded(cells.codes[latest], cells.labels).take(slice(None))
+    return _copied_down(cells, ~is_blank) if 3 * (is_blank & rows).sum() >= rows.sum() else cells
 
 
-def _numbers(
-    sheet: Sheet, values: list[ValueColumn], rows: Mask, cells: dict[str, Coded], task: Task
-) -> list[Numbers]:
-    """All written numbers are read together, since any of them may show the decimal mark."""
-    written = {v.column: v.column.text.take(rows) for v in values if not v.column.is_numeric}
-    texts = [label for its in written.values() for label in its.labels]
-    read, columns = read_numbers(texts, task, sheet.decimal), []
-    for column, _ in values:
-        if column.is_numeric:
-            numbers = numbers_from_arrow(column.cells)
-            columns.append(numbers if rows.all() else numbers[rows])
-            continue
-        its = written[column]
-        numbers, read = read[: len(its.labels)][its.codes], read[len(its.labels) :]
-        if (is_text := np.isinf(numbers) & ~_statistics(cells, len(numbers))).any():
-            row = int(is_text.argmax())
-            raise InputError(
-                f"row {sheet.first_row + np.flatnonzero(rows)[row]} has {quoted(its[row])} under"
-                f" {quoted(column.name)}, which is not a number in the way that the others are"
-                " written. Mend that cell."
-            )
-        columns.append(numbers)
-    return columns
+def _copied_down(cells: Coded, starts: Mask) -> Coded:
+    """Each row takes the label of the last start. Rows above the first are totals."""
+    latest = np.maximum.accumulate(np.where(starts, np.arange(len(starts)), -1))
+    codes = np.where(latest < 0, len(cells.labels), cells.codes[latest])
+    return Coded(codes, [*cells.labels, "Total"]).map(str).take(slice(None))
 
 
-def _statistics(cells: dict[str, Coded], rows: int) -> Mask:
+def _sections_in_ages(cells: dict[str, Coded], rows: Mask, free: list[str]) -> dict[str, Coded]:
+    """A sex or a place may stand among the ages, with its total, above its own rows."""
     if "age" not in cells:
-        return np.zeros(rows, bool)
-    senses = Coded(cells["age"].codes, meanings("age", cells["age"].labels))
-    return senses.where(lambda sense: sense is Special.STATISTIC)
+        return {}
+    ages, found = cells["age"], {}
+    labels = ages.take(rows).labels
+    odd = {
+        it
+        for it, s in zip(labels, meanings("age", labels), strict=True)
+        if isinstance(s, Unreadable)
+    }
+    sexes = {it for it in odd if words.sex_of(it)}
+    places = {it for it in odd - sexes if it and not it[0].isdecimal()}
+    is_split = places and np.bincount(ages.codes[rows]).max() >= len(places) > 1
+    if "sex" in free and len(sexes) > 1:
+        found["sex"] = _copied_down(
+            ages.map(lambda it: it if it in sexes else "Total"),
+            ages.where((sexes | places).__contains__),
+        )
+    if "region" in free and is_split and ages[rows.argmax()] in places:
+        found["region"] = _copied_down(ages, rows & ages.among(*places))
+    heads = (sexes if "sex" in found else set()) | (places if "region" in found else set())
+    return found and found | {"age": ages.map(lambda it: "Total" if it in heads else it)}
 
 
-def _without_repeats(
-    values: list[ValueColumn], numbers: list[Numbers]
-) -> tuple[list[ValueColumn], list[Numbers]]:
-    """Two columns may say the same in other words, as UNDER5 and AGE04 do."""
-    senses = [meanings(key, [value.labels[key] for value in values]) for key in values[0].labels]
-    first: dict[object, int] = {}
-    for place, sense in enumerate(zip(*senses, strict=True) if senses else [()]):
-        earlier = first.setdefault(sense, place)
-        is_total = any(isinstance(part, Special) for part in sense)
-        if (
-            earlier != place
-            and not is_total
-            and not np.array_equal(numbers[earlier], numbers[place], True)
-        ):
-            names = (quoted(values[index].column.name) for index in (earlier, place))
-            raise InputError(
-                f"the columns {' and '.join(names)} stand for the same cells, but differ. Remove"
-                " one, or list the right ones in `columns = { value = [...] }`."
-            )
-    return [values[place] for place in first.values()], [numbers[place] for place in first.values()]
+def _sections(
+    sheet: Sheet, lines: list[tuple[int, str]], rows: Mask, free: list[str], task: Task
+) -> dict[str, Coded]:
+    """The keys that titles give to the rows below them. Other titles make a column, "section"."""
+    titles: dict[str, dict[int, str]] = {}
+    for row, text in lines:
+        heading = read_heading(text, task.expected.all_names)
+        is_all = any(word in words.TOTAL for word in words.plain(text).split() if len(word) > 2)
+        place = re.match(r"([^\W\d]+) ?[#:] ?(.+)", text)
+        is_place = place and (words.key_named(place[1]) or [""])[0] == "region"
+        labels = {
+            "sex": words.sex_in(text) or words.sex_of(text) or ("total" if is_all else None),
+            "year": heading.labels.get("year") if not is_note(text) else None,
+            "region": place[2] if place and is_place else None,
+        }
+        labels["section"] = heading.measure if any(labels.values()) else text
+        for key, label in labels.items():
+            if label and (key in free or key == "section"):
+                titles.setdefault(key, {})[max(row, 0)] = label
+    found = {}
+    for key, its in titles.items():
+        starts = Coded.of([its.get(row, "") for row in range(sheet.rows)])
+        cells = _copied_down(starts, starts.where(bool))
+        if len(set(cells.take(rows).labels) - {"Total", "total"}) > 1:
+            found[key] = cells
+    if "section" in found:
+        sheet.columns.append(Column(0, ("section",), found.pop("section")))
+    return found

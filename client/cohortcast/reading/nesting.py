@@ -3,74 +3,118 @@
 from __future__ import annotations
 
 import collections
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cohortcast.reading import words
 from cohortcast.reading.coded import Numbers
-from cohortcast.reading.long import Long
+from cohortcast.reading.melting import Long
 from cohortcast.reading.task import Task
 from cohortcast_proto.errors import listed, quoted
 
 _ROUNDING = 2e-4
 _FEWEST_CELLS = 6
 _MOST_CANDIDATES = 2000
+# The search of all subsets takes the cube of the regions, and that of all pairs their square.
+_MOST_SOLVED, _MOST_PAIRED = 120, 600
+
+Candidates = Iterator[tuple[int, list[int]]]
 
 
 def refuse_nested_regions(table: Long, task: Task) -> None:
-    regions = table.keys.get("region")
-    if regions is None or len(regions.labels) < 3:
+    names = table.keys["region"].labels
+    people = np.nan_to_num(table.grid("region"))
+    if people.shape[1] < _FEWEST_CELLS:
         return
-    cells, count = table.groups(["region"])
-    if count < _FEWEST_CELLS or count * len(regions.labels) > 4 * len(cells):
-        return
-    people = np.zeros((len(regions.labels), count))
-    people[regions.codes, cells] = np.nan_to_num(table.values)
-    candidates = (*_by_code(regions.labels), *_by_position(people.sum(axis=1)))
-    for whole, parts in candidates[:_MOST_CANDIDATES]:
-        if _is_sum(people[whole], people[parts]):
-            name, inside = regions.labels[whole], [regions.labels[part] for part in parts]
-            by_length = f".{{{max(map(len, regions.labels))}}}"
-            choice = {"matches": by_length} if inside[0].startswith(name) else {"except": [name]}
-            raise task.ask(
-                f"its regions are of several levels: {quoted(name)} is the sum of {listed(inside)}."
-                " Choose the regions of one level, or say in regions.tree which lies in which.",
-                where={"region": choice},
-            )
+    sizes = people.sum(axis=1)
+    advice = "Choose the regions of one level, or say in regions.tree which lies in which."
+    for search in (_by_code(names), _by_position(sizes), _by_solving(people), _by_pairs(people)):
+        for whole, parts in itertools.islice(search, _MOST_CANDIDATES):
+            if _is_sum(people[whole], people[parts]):
+                inside = listed(names[part] for part in parts)
+                told = (
+                    f"its regions are of several levels: {quoted(names[whole])} contains {inside}."
+                )
+                raise task.ask(
+                    f"{told} {advice}", where={"region": {"except": [names[whole], ...]}}
+                )
+    alike = collections.defaultdict(list)
+    for name, row in zip(names, people, strict=True):
+        alike[row.tobytes()].append(name)
+    # Made-up tables repeat a few round figures, or give many regions the same.
+    for row, its in alike.items():
+        if 1 < len(its) < 4 and len(np.unique(np.frombuffer(row))) > people.shape[1] / 2:
+            told = f"the regions {listed(its)} agree in every cell, and may be the same people."
+            if _are_namesakes(*its[:2]):
+                raise task.ask(f"{told} {advice}", where={"region": {"except": ...}})
+            task.warnings.append(f"{told} All are counted.")
+            return
 
 
-def _by_code(codes: Sequence[str]) -> Iterator[tuple[int, list[int]]]:
-    """Each code with the codes that extend it most directly."""
-    place, children = (
-        {code: index for index, code in enumerate(codes)},
-        collections.defaultdict(list),
+def _are_namesakes(one: str, other: str) -> bool:
+    """As "Vienna" and "Vienna city" are, or AT13 and AT130; but not "Zone 1" and "Zone 2"."""
+    ours, theirs = (
+        {w for w in words.plain(it).split() if len(w) > 2 and w.isalpha()} for it in (one, other)
     )
+    return one in other or other in one or bool(ours != theirs and ours & theirs)
+
+
+def _by_code(codes: Sequence[str]) -> Candidates:
+    """Each code with the codes that extend it most directly."""
+    place, children = {code: n for n, code in enumerate(codes)}, collections.defaultdict(list)
     for index, code in enumerate(codes):
-        stems = (code[:length] for length in range(len(code) - 1, 0, -1))
+        stems = (code[:length] for length in range(min(len(code), 50) - 1, 0, -1))
         if stem := next((stem for stem in stems if stem in place), None):
             children[place[stem]].append(index)
     yield from children.items()
 
 
-def _by_position(totals: Numbers) -> Iterator[tuple[int, list[int]]]:
-    """Each region whose total is that of all others, or of the rows just after or before it."""
+def _by_position(totals: Numbers) -> Candidates:
+    """The largest with all others; and each region with the rows just after or before it."""
     everyone = np.arange(len(totals))
-    if abs(2 * totals.max() - totals.sum()) <= _ROUNDING * totals.max():
-        yield int(totals.argmax()), np.delete(everyone, totals.argmax()).tolist()
+    yield int(totals.argmax()), np.delete(everyone, totals.argmax()).tolist()
     for order in (everyone, everyone[::-1]):
         sizes = totals[order]
         running = np.cumsum(sizes)
         last = np.searchsorted(running, running + sizes * (1 - _ROUNDING)).clip(max=len(sizes) - 1)
-        fits = (np.abs(running[last] - running - sizes) <= _ROUNDING * sizes) & (
-            last > everyone + 1
-        )
-        for whole in np.flatnonzero(fits):
+        fits = np.abs(running[last] - running - sizes) <= _ROUNDING * sizes
+        for whole in np.flatnonzero(fits & (last > everyone + 1)):
             yield int(order[whole]), order[whole + 1 : last[whole] + 1].tolist()
 
 
+def _by_solving(people: Numbers) -> Candidates:
+    """Each region with the smaller ones that least squares makes it of, if cells are enough."""
+    order, cells = np.argsort(people.sum(axis=1)), people[:, :1000]
+    for rank in range(2, min(*cells.shape, _MOST_SOLVED)):
+        weights = np.linalg.lstsq(cells[order[:rank]].T, cells[order[rank]], rcond=None)[0]
+        yield int(order[rank]), order[:rank][weights > 0.5].tolist()
+
+
+def _by_pairs(people: Numbers) -> Candidates:
+    """Each region with any two or three that add up to it exactly: whole - c = a + b."""
+    if len(people) > _MOST_PAIRED:
+        return
+    weights = np.random.default_rng(0).integers(2**62, size=people.shape[1])
+    prints = np.append((people * 1000).round().clip(-1e15, 1e15).astype(np.int64) @ weights, 0)
+    first, second = np.triu_indices(len(people), 1)
+    whole, third = np.nonzero(prints[:-1, None] != prints)
+    _, pairs, rests = np.intersect1d(
+        prints[first] + prints[second], prints[whole] - prints[third], return_indices=True
+    )
+    for pair, rest in zip(pairs, rests, strict=True):
+        parts = {first[pair], second[pair], third[rest]} - {len(people), whole[rest]}
+        yield whole[rest], sorted(parts)
+
+
 def _is_sum(whole: Numbers, parts: Numbers) -> bool:
-    """Made-up regions of one shape can add up by chance, so the parts must differ in shape."""
-    if whole.sum() <= 0 or np.abs(whole - parts.sum(axis=0)).sum() > _ROUNDING * whole.sum():
+    """Parts of several levels add up to a multiple of the whole.
+
+    Made-up regions of one shape can add up by chance, so the parts must differ in shape.
+    """
+    if (size := whole.sum()) <= 0 or not (levels := round(parts.sum() / size)):
         return False
-    alike = parts.sum(axis=1, keepdims=True) * whole / whole.sum()
-    return bool(np.abs(parts - alike).sum() > 10 * _ROUNDING * whole.sum())
+    is_equal = np.abs(levels * whole - parts.sum(axis=0)).sum() <= _ROUNDING * size
+    alike = parts.sum(axis=1, keepdims=True) * whole / size
+    return bool(is_equal and np.abs(parts - alike).sum() > 10 * _ROUNDING * size * levels)

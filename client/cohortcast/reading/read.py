@@ -16,9 +16,10 @@ from cohortcast.reading.columnar import is_columnar, read_columnar, sheet_of_tab
 from cohortcast.reading.delimited import read_text
 from cohortcast.reading.encodings import as_utf8
 from cohortcast.reading.expected import TEXT_KEYS, expected_of
-from cohortcast.reading.keys import WIDTHS
+from cohortcast.reading.labels import WIDTHS
 from cohortcast.reading.sheet import Sheet
 from cohortcast.reading.source import Source
+from cohortcast.reading.standards import read_standard
 from cohortcast.reading.task import Surroundings, Task
 from cohortcast.reading.tidying import tidy
 from cohortcast.reading.uploads import Uploads
@@ -44,15 +45,15 @@ def read_setting(
 ) -> Reading:
     tables, reading = [], Reading(pa.table({}))
     for source in sources:
-        task = Task(setting, expected_of(setting), source, *(around or Surroundings()))
+        task = _task(setting, source, around)
         with _about(task, reading), ThreadPoolExecutor(1) as beside:
             if isinstance(folder, Uploads):
-                data = folder.read(source.file)
+                parts = {"": folder.read(source.file)}
             else:
-                data = files.read_bytes(folder / source.file)
-            digest = beside.submit(hashlib.sha256, data)
-            tables.append(tidy(_sheet(files.unpack(data, task), task), task))
-            reading.hashes[str(source.file)] = digest.result().hexdigest()
+                parts = files.read_parts(folder / source.file)
+            digest = beside.submit(_digest, parts)
+            tables.append(tidy(_sheet(parts, task), task))
+            reading.hashes[str(source.file)] = digest.result()
     keys = [[name for name in table.column_names if name not in WIDTHS] for table in tables]
     if different := next((index for index, its in enumerate(keys) if its != keys[0]), 0):
         raise InputError(
@@ -66,7 +67,7 @@ def read_setting(
 
 def tidy_table(setting: str, table: pa.Table, around: Surroundings | None = None) -> Reading:
     """A table that is tidy already is passed on as it is."""
-    task = Task(setting, expected_of(setting), Source(""), *(around or Surroundings()))
+    task = _task(setting, Source(""), around)
     reading = Reading(table)
     if _is_tidy(table, task):
         return reading
@@ -75,10 +76,30 @@ def tidy_table(setting: str, table: pa.Table, around: Surroundings | None = None
     return Reading(table, reading.warnings, reading.notes)
 
 
-def _sheet(data: bytes, task: Task) -> Sheet:
+def _task(setting: str, source: Source, around: Surroundings | None) -> Task:
+    around = around or Surroundings()
+    return Task(
+        setting, expected_of(setting, grouped=around.group_name is not None), source, around
+    )
+
+
+def _digest(parts: dict[str, bytes]) -> str:
+    digest = hashlib.sha256()
+    for path, data in parts.items():
+        digest.update(path.encode(errors="replace"))
+        digest.update(data)
+    return digest.hexdigest()
+
+
+def _sheet(parts: dict[str, bytes], task: Task) -> Sheet:
+    if "" not in parts:
+        return read_columnar(parts)
+    data = files.unpack(parts[""], task)
     if files.is_workbook(data):
         return read_workbook(data, task)
-    return read_columnar(data) if is_columnar(data) else read_text(as_utf8(data, task), task)
+    if is_columnar(data):
+        return read_columnar({"": data})
+    return read_standard(data, task) or read_text(as_utf8(data, task), task)
 
 
 @contextlib.contextmanager

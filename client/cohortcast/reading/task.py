@@ -6,13 +6,15 @@ import dataclasses
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from cohortcast.reading.expected import Expected, Kind
+from cohortcast.reading.layouts import Layout
 from cohortcast.reading.source import Source
 from cohortcast_proto.errors import InputError
+from cohortcast_proto.v1 import projection_pb2 as pb
 
 
 class Surroundings(NamedTuple):
@@ -20,6 +22,25 @@ class Surroundings(NamedTuple):
 
     start: int = 0
     has_tree: bool = False
+    end: int = 0
+    reference_day: str = ""
+    census_date: str = ""
+    group_name: str | None = None
+    has_events: bool = False
+
+    @classmethod
+    def of(cls, projection: pb.Projection, tables: Collection[str]) -> Surroundings:
+        """`tables` are the names of the settings that are given as files or tables."""
+        is_grouped = projection.HasField("groups") or any(it.startswith("groups.") for it in tables)
+        return cls(
+            projection.start,
+            "regions.tree" in tables,
+            projection.end,
+            projection.reference_day,
+            projection.base.census_date,
+            (projection.groups.name or "group") if is_grouped else None,
+            "fertility.births" in tables or "mortality.deaths" in tables,
+        )
 
 
 @dataclass
@@ -29,8 +50,8 @@ class Task:
     setting: str
     expected: Expected
     source: Source
-    start: int = 0
-    has_tree: bool = False
+    around: Surroundings
+    layout: Layout = field(default_factory=Layout)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -41,25 +62,30 @@ class Task:
     @property
     def adds_up_regions(self) -> bool:
         """Whether a region named "Total" is the table's own sum, and not a region of the tree."""
-        is_parts = (
-            self.expected.regions_add_up or ".share" in self.setting or "shares.pop" in self.setting
-        )
-        return is_parts or (self.counts_people and not self.has_tree)
+        is_parts = self.expected.regions_add_up or self.is_for(r"\.share|shares\.population")
+        return is_parts or (self.counts_people and not self.around.has_tree)
+
+    def is_for(self, ending: str) -> bool:
+        return bool(re.search(f"({ending})$", self.setting))
 
     def line(self, **choices: Any) -> str:
-        """The setting as a line of a projection file, with these choices added."""
+        """The setting's value as a projection file gives it, with these choices added."""
         given = {f.name: getattr(self.source, f.name) for f in dataclasses.fields(self.source)}
         given["file"] = os.fspath(self.source.file)
         for name, choice in choices.items():
             given[name] = {**given[name], **choice} if isinstance(choice, Mapping) else choice
-        entries = {name: value for name, value in given.items() if value not in (None, {})}
-        return f"{self.expected.value} = {as_toml(entries)}"
+        return as_toml({name: value for name, value in given.items() if value not in (None, {})})
 
     def ask(self, question: str, **choices: Any) -> InputError:
-        """An error that says what is left open, and shows a line that would settle it."""
+        """An error that says what is left open, and shows the line that settles it.
+
+        Users paste that line, so a choice that is not certain must be `...`, which is no TOML.
+        """
         if not self.source.file:
             return InputError(f"{question} Make that change in the table before passing it.")
-        return InputError(f"{question} For example:\n    {self.line(**choices)}")
+        line = f"{self.setting.rpartition('.')[2]} = {self.line(**choices)}"
+        advice = "Fill in the dots" if re.search(r"[ \[]\.\.\.", line) else "Write"
+        return InputError(f"{question} {advice}:\n    {line}")
 
 
 def as_toml(value: object) -> str:
@@ -69,8 +95,8 @@ def as_toml(value: object) -> str:
         return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(as_toml(entry) for entry in value) + "]"
-    if isinstance(value, int | float):
-        return str(value).lower()
+    if isinstance(value, int | float) or value is ...:
+        return "..." if value is ... else str(value).lower()
     escaped = json.dumps(str(value), ensure_ascii=False)
     return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in escaped)
 

@@ -1,121 +1,132 @@
-"""From a sheet to the tidy Arrow table that goes on the wire."""
+"""From a sheet to the tidy Arrow table that goes on the wire: guess a reading, then prove it.
+
+Each figure ends in the table, or is shown to be a sum of others, or is left out with a note.
+"""
 
 from __future__ import annotations
 
-import re
+import dataclasses
+import os
 
 import numpy as np
 import pyarrow as pa
 
-from cohortcast.reading import words
-from cohortcast.reading.ages import Span
-from cohortcast.reading.coded import Coded, Mask, to_arrow
+from cohortcast.reading import figures, repeats, tiling, totals
+from cohortcast.reading.coded import to_arrow
 from cohortcast.reading.expected import KEYS, TEXT_KEYS, Kind
-from cohortcast.reading.formulas import unguard
-from cohortcast.reading.keys import WIDTHS, KeyColumns, find_keys
-from cohortcast.reading.long import Long
-from cohortcast.reading.melting import melt
+from cohortcast.reading.labels import WHOLE_NUMBERS, WIDTHS, Special
+from cohortcast.reading.layouts import recognise
+from cohortcast.reading.melting import Long, melt
 from cohortcast.reading.nesting import refuse_nested_regions
-from cohortcast.reading.selection import selected
-from cohortcast.reading.sheet import Column, Sheet
+from cohortcast.reading.roles import guess_roles
+from cohortcast.reading.sheet import Sheet
+from cohortcast.reading.standards import without_sdmx_names
 from cohortcast.reading.task import Task
-from cohortcast.reading.totals import keep_cells_only, require_all_ages
-from cohortcast.reading.understanding import understand
-from cohortcast.reading.values import find_values, value_name
-from cohortcast_proto.errors import InputError, listed
-
-_NOTE = re.compile(r": |^\W|\.$|(\S+\s){7}")
-_SETTLED_BY_SET = {"sex": "female", "year": 2010}
+from cohortcast.reading.texts import read_texts
+from cohortcast.reading.understanding import refuse_unread_labels, understand
+from cohortcast_proto.errors import InputError, listed, quoted
 
 
 def tidy(sheet: Sheet, task: Task) -> pa.Table:
     if not sheet.columns or not sheet.rows:
         raise InputError("it has no rows of data.")
+    without_sdmx_names(sheet)
+    _recognise_layout(sheet, task)
     if task.expected.kind is Kind.TEXT:
-        return _of_texts(sheet, task)
-    keys = find_keys(sheet, task, (*task.expected.keys, *WIDTHS))
-    values = find_values(sheet, keys, task)
-    table, rows = melt(sheet, keys, values, task)
-    taken = {*keys.used, *(value.column for value in values)}
-    unused = [column for column in sheet.columns if column not in taken]
-    understand(table, sheet, keys, task)
-    if task.setting == "base.population":
-        _keep_one_year(table, task)
+        return read_texts(sheet, task)
+    table = melt(sheet, guess_roles(sheet, task), task)
+    understand(table, task)
+    for key in [key for key, cells in table.keys.items() if Special.STATISTIC in cells.labels]:
+        task.notes.append(f"the means, medians or ratios among its {key} labels are left out.")
+        table.keep(table.keys[key].where(lambda it: it is not Special.STATISTIC))
+    with np.errstate(invalid="ignore", over="ignore"):
+        figures.read_figures(table, task)
+        _prove(table, task)
+    return _as_arrow(table, table.roles.value_name or task.expected.value)
+
+
+def _recognise_layout(sheet: Sheet, task: Task) -> None:
+    layout = task.layout = recognise(sheet, task.setting, os.fspath(task.source.file))
+    if layout.name:
+        task.notes.append(f"it has the layout of {layout.name}.")
+    # One state's file with its YEAR chosen keeps the short codes that its other tables may use.
+    is_one_state = layout.digits and len(sheet.column("STATE").text.labels) == 1
+    if is_one_state and "YEAR" in task.source.where and not task.around.has_events:
+        task.layout = dataclasses.replace(layout, columns={})
+
+
+def _prove(table: Long, task: Task) -> None:
+    totals.find_unnamed_totals(table, task)
+    refuse_unread_labels(table, task)
+    repeats.part_repeats(table, task)
+    repeats.refuse_other_measure(table, task)
+    if not np.isfinite(table.values.sum()):
+        _drop_gaps(table, task)
+    if "age" in table.keys:
+        tiling.tile_ages(table, task)
+        if task.expected.regions_add_up:
+            tiling.require_all_ages(table, task)
+    totals.prove_totals(table, task)
+    figures.refuse_text(table)
+    figures.apply_unit(table, task)
+    totals.share_out_unknowns(table, task)
+    if not len(table.values):
+        raise InputError("it has no values.")
+    for key in (key for key in task.expected.required if key not in table.keys):
+        raise task.ask(
+            f"it has no split by {key}, which {task.setting} needs. Name the column that holds it"
+            f" in `columns`; or, if the whole file is of one {key}, say which.",
+            set={key: ...},
+        )
+    if task.expected.regions_add_up and "region" in table.keys and not task.around.has_tree:
+        refuse_nested_regions(table, task)
+    _account_for_columns(table, task)
+
+
+def _drop_gaps(table: Long, task: Task) -> None:
+    """Only where nothing needs them. The server names any other."""
+    if "origin" in table.keys and "destination" in table.keys:
+        stays = table.keys["origin"].pair(table.keys["destination"], lambda a, b: a == b)
+        table.keep(~(stays.where(bool) & np.isnan(table.values)))
+    for key in (key for key in ("region", "year") if key in table.keys):
+        cells = table.keys[key]
+        has_values = np.bincount(cells.codes, ~np.isnan(table.values), len(cells.labels)) > 0
+        if has_values.any() and not has_values.all():
+            empty = listed(it for it, has in zip(cells.labels, has_values, strict=True) if not has)
+            task.warnings.append(f"it has no values for the {key} {empty}, which is left out.")
+            table.keep(has_values[cells.codes])
+    start, end = task.around.start, task.around.end
+    if "year" in table.keys and end and "scenario" in task.expected.keys and not task.expected.gaps:
+        cells = table.keys["year"]
+        years = np.array([getattr(it, "start", start) for it in cells.labels])
+        first, last = (
+            max(years[years <= start], default=start),
+            min(years[years >= end], default=end),
+        )
+        has_gaps = np.bincount(cells.codes, ~np.isfinite(table.values), len(years)) > 0
+        if (is_dropped := has_gaps & ((years < first) | (years > last))).any():
+            task.notes.append(
+                f"the years {listed(years[is_dropped])} have gaps, and are not needed."
+            )
+            table.keep(~is_dropped[cells.codes])
+
+
+def _account_for_columns(table: Long, task: Task) -> None:
+    last = max(table.roles.values, key=lambda column: column.number)
+    unused = [
+        c
+        for c in table.unused
+        if any(c.heading) or c.figures[table.places % table.sheet.rows].any()
+    ]
+    for column in unused:
+        is_beside = column.number == last.number + 1 and not any(column.heading)
+        if is_beside and table.sheet.separator == "," and "value" not in task.source.columns:
+            task.warnings.append(
+                f"the figures to the right of {quoted(last.name)} have no heading, and are not"
+                " used. If a comma inside a number has split it in two, join the halves."
+            )
     if unused:
-        _refuse_repeats(
-            table, [c for c in unused if len(values) == 1 or not c.is_numeric], rows, keys, task
-        )
-    keep_cells_only(table, task)
-    _require_keys(table, task)
-    if task.expected.regions_add_up and task.setting != "base.held_out":
-        require_all_ages(table, [c.name for c in unused if any(map(_names_a_sex, c.heading))])
-        if not task.has_tree:
-            refuse_nested_regions(table, task)
-    if unused and any(any(column.heading) for column in unused):
-        task.notes.append(
-            f"the columns {listed(c.name for c in unused if any(c.heading))} are not used."
-        )
-    return _as_arrow(table, value_name(values, task))
-
-
-def _names_a_sex(heading: str) -> bool:
-    return any(word in words.FEMALE + words.MALE for word in words.plain(heading).split())
-
-
-def _keep_one_year(table: Long, task: Task) -> None:
-    years = table.keys.get("year")
-    if years is None or len(years.labels) == 1:
-        return
-    if Span(task.start) not in years.labels:
-        latest = max((label.start for label in years.labels if isinstance(label, Span)), default=0)
-        raise task.ask(
-            f"it has the years {listed(years.labels)}, and none is start. Choose one.",
-            where={"year": latest},
-        )
-    task.notes.append(f"of its {len(years.labels)} years, {task.start} is used.")
-    table.keep(years.where(Span(task.start).__eq__))
-
-
-def _refuse_repeats(
-    table: Long, unused: list[Column], rows: Mask, keys: KeyColumns, task: Task
-) -> None:
-    """The server finds repeated cells too, but cannot see the column that tells them apart."""
-    groups, count = table.groups()
-    if count == len(groups):
-        return
-    varying = {
-        c: labels for c in unused if 1 < len(labels := c.text.take(rows).labels) < rows.sum()
-    }
-    if not varying:
-        return
-    column = min(varying, key=lambda column: len(varying[column]))
-    repeated = np.bincount(groups).argmax()
-    told = f"it has several rows for {table.place((groups == repeated).argmax())}"
-    is_place = (words.key_named(column.name) or ("",))[0] == "region"
-    if is_place and keys.sources.get("region"):
-        joined = sorted([column, *keys.sources["region"]], key=lambda column: column.number)
-        raise task.ask(
-            f"{told}. Name the columns that together make a region.",
-            columns={"region": [column.reference for column in joined]},
-        )
-    raise task.ask(
-        f"{told}; {column.name} has {listed(varying[column])}. Choose one, or name that column as"
-        " the region or the scenario in `columns`.",
-        where={column.reference: varying[column][0]},
-    )
-
-
-def _require_keys(table: Long, task: Task) -> None:
-    for key in task.expected.required:
-        if key in table.keys:
-            continue
-        told = f"it has no split by {key}, which {task.setting} needs."
-        if key not in _SETTLED_BY_SET:
-            raise task.ask(f"{told} If a column holds it, name that column.", columns={key: "..."})
-        raise task.ask(
-            f"{told} If the whole file is of one {key}, say which, and list a file for each.",
-            set={key: _SETTLED_BY_SET[key]},
-        )
+        task.notes.append(f"the columns {listed(column.name for column in unused)} are not used.")
 
 
 def _as_arrow(table: Long, value: str) -> pa.Table:
@@ -124,40 +135,10 @@ def _as_arrow(table: Long, value: str) -> pa.Table:
         cells = table.keys[key]
         if key in (*TEXT_KEYS, "sex"):
             columns[key] = cells.to_text()
-        elif key in ("draw", *WIDTHS):
+        elif key in WHOLE_NUMBERS:
             columns[key] = cells.to_whole(lambda number: number)
         else:
             columns[key] = cells.to_whole(lambda span: span.start)
             if key != "duration" and any(span.width for span in cells.labels):
                 columns[f"{key}_width"] = cells.to_whole(lambda span: span.width)
     return pa.table(columns | {value: to_arrow(table.values)})
-
-
-def _of_texts(sheet: Sheet, task: Task) -> pa.Table:
-    """A tree, or a word for each region."""
-    own = "parent" if task.expected.value == "tree" else task.expected.value
-    keys = find_keys(sheet, task, (*task.expected.keys, own, "name"))
-    others = [column for column in sheet.columns if column not in keys.used]
-    for column in others:
-        if words.key_named(column.name) == ("region", words.NAME_RANK) and "name" not in keys.cells:
-            keys.add("name", [column])
-        elif own != "parent" and (words.squeezed(column.name) == own or len(others) == 1):
-            keys.add(own, [column])
-    if missing := [key for key in ("region", own) if key not in keys.cells]:
-        names = listed(column.name for column in sheet.columns)
-        raise task.ask(f"it has no column {missing[0]}, only {names}.", columns={missing[0]: "..."})
-    # A row with a region alone is the top of a tree, unless it reads like a note.
-    parents = set(keys.cells[own].labels)
-    is_name = keys.cells["region"].where(
-        lambda label: label and (label in parents or not _NOTE.search(label))
-    )
-    rows = keys.cells[own].where(bool) | is_name
-    for name, wanted in task.source.where.items():
-        rows &= selected(name, sheet.column(name).text, wanted, None)
-    cells: dict[str, Coded] = {key: its.take(rows) for key, its in keys.cells.items()}
-    if own != "parent":
-        cells[own] = cells[own].map(str.casefold)
-        cells.pop("name", None)
-    return pa.table(
-        {k: (c.map(unguard) if sheet.is_text else c).to_text() for k, c in cells.items()}
-    )

@@ -1,155 +1,159 @@
-"""Rows that are not cells of the table: totals, unknowns, statistics and overlapping ages."""
+"""Cells that are sums of other cells. They prove a reading, and are then left out."""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from cohortcast.reading.ages import OPEN, Span, with_ends
-from cohortcast.reading.coded import Mask
-from cohortcast.reading.labels import Special
-from cohortcast.reading.long import Long
+from cohortcast.reading.ages import Span
+from cohortcast.reading.coded import Mask, Numbers
+from cohortcast.reading.labels import Special, Unreadable
+from cohortcast.reading.melting import Long
 from cohortcast.reading.task import Task
-from cohortcast_proto.errors import InputError, listed
+from cohortcast_proto.errors import InputError, quoted
+
+# Totals that are further out than this show a misreading, and not a slip of the publisher's.
+_MOST_ASTRAY = 0.2
+# The sum of fewer rows may equal another row by chance.
+_FEWEST_AGES = 5
 
 
-def keep_cells_only(table: Long, task: Task) -> None:
-    for key in list(table.keys):
-        if Special.STATISTIC in table.keys[key].labels:
-            table.keep(table.keys[key].where(lambda sense: sense is not Special.STATISTIC))
-    if has_gaps := bool(np.isnan(table.values.sum())):
-        _drop_empty(table, "region", task)
-        _drop_empty(table, "year", task)
-    if "age" in table.keys:
-        _tile_ages(table, has_gaps, task)
-    _drop_totals(table, task)
-    for key in list(table.keys):
-        if Special.UNKNOWN in table.keys[key].labels:
-            _share_out_unknowns(table, key, task)
-    if "origin" in table.keys and "destination" in table.keys:
-        stays = table.keys["origin"].pair(table.keys["destination"], lambda a, b: a == b)
-        table.keep(~(stays.where(bool) & np.isnan(table.values)))
-    if not len(table.values):
-        raise InputError("it has no values.")
+def rounding(values: Numbers) -> float:
+    """How far a figure may lie from what it was rounded from."""
+    sample = values[:5000][np.isfinite(values[:5000])]
+    for step in (1000, 100, 10, 1, 0.1, 0.01, 0.001):
+        if np.allclose(sample / step, (sample / step).round(), rtol=0, atol=1e-6):
+            return 0 if step == 1 or (step > 1 and len(sample) < 20) else step / 2
+    return 1e-6 * float(np.abs(sample).max())
 
 
-def _drop_empty(table: Long, key: str, task: Task) -> None:
-    if (cells := table.keys.get(key)) is None:
-        return
-    has_values = np.bincount(cells.codes, np.isfinite(table.values), len(cells.labels)) > 0
-    if has_values.any() and not has_values.all():
-        empty = [label for label, has in zip(cells.labels, has_values, strict=True) if not has]
-        task.warnings.append(f"it has no values for the {key} {listed(empty)}, which is left out.")
-        table.keep(has_values[cells.codes])
+def is_sum(whole: Numbers, parts: Numbers, slack: float) -> bool:
+    """`parts` has a row for each part. Cells where the whole is missing do not count."""
+    gap = np.abs(whole - np.nansum(parts, axis=0))[~np.isnan(whole)]
+    return bool(np.nansum(np.abs(whole)) and (gap <= (slack + 1e-9) * (len(parts) + 1)).all())
 
 
-def _tile_ages(table: Long, has_gaps: bool, task: Task) -> None:
-    """Of groups that overlap, keep the finest set that covers each age once and has no gaps."""
-    ends = with_ends(sense for sense in table.keys["age"].labels if isinstance(sense, Span))
-    cells = table.keys["age"] = table.keys["age"].map(lambda sense: ends.get(sense, sense))
-    spans = sorted(set(ends.values()))
-    if all(one.end <= other.start for one, other in itertools.pairwise(spans)):
-        return
-    gaps = np.bincount(cells.codes, np.isnan(table.values), len(cells.labels)) if has_gaps else None
-    rows = np.bincount(cells.codes, minlength=len(cells.labels))
-    lacking = dict(
-        zip(cells.labels, rows.max() - rows + (0 if gaps is None else gaps), strict=True)
-    )
-    # For each age at which a run of groups can end: its gaps, minus its length, and its groups.
-    best: dict[int, tuple[float, int, list[Span]]] = {spans[0].start: (0, 0, [])}
-    for span in spans:
-        if span.start in best:
-            missing, length, run = best[span.start]
-            found = missing + lacking[span], length - 1, [*run, span]
-            best[span.end] = min(best.get(span.end, found), found)
-    if (last := max(span.end for span in spans)) not in best:
-        raise task.ask(
-            f"its age groups overlap, and no set of them covers each age once: {listed(spans)}."
-            " Choose the groups to keep.",
-            where={"age": {"except": [str(spans[-1])]}},
-        )
-    kept = set(best[last][2])
-    dropped = [span for span in spans if span not in kept]
-    task.notes.append(f"the ages {listed(dropped)} overlap others, and are left out.")
-    table.keep(cells.where(lambda sense: sense in kept or not isinstance(sense, Span)))
+def find_unnamed_totals(table: Long, task: Task) -> None:
+    """A code such as age 99, or an unknown word, is a total if its figures are the others' sum."""
+    for key in {"sex", "age"} & {*table.keys} if task.counts_people else ():
+        labels = table.keys[key].labels
+        bare = sorted(it for it in labels if isinstance(it, Span) and it == Span(it.start))
+        strange = [it for it in labels if isinstance(it, Unreadable) and it.label]
+        doubted = strange[:5] + (bare[-1:] if len(labels) > _FEWEST_AGES else [])
+        if not doubted or len(labels) < 3 or Special.TOTAL in labels:
+            continue
+        grid = table.grid(key)
+        for label in doubted:
+            parts = [it not in (label, Special.STATISTIC) for it in labels]
+            if is_sum(grid[labels.index(label)], grid[parts], rounding(table.values)):
+                task.notes.append(f"the {key} {quoted(label)} is the sum of the others.")
+                table.relabel(key, {label: Special.TOTAL})
+                break
 
 
-def _drop_totals(table: Long, task: Task) -> None:
+def _sums(
+    table: Long, keys: Collection[str]
+) -> Iterator[tuple[tuple[str, ...], Mask, Numbers, Numbers]]:
+    """Each set of keys with totals, their cells, and for each cell its parts' sum and number."""
+    marks = {key: its.among(Special.TOTAL) for key, its in table.keys.items()}
+    totalled = np.sum([*marks.values()], axis=0, dtype=np.int8)
+    is_number = np.isfinite(table.values)
+    is_part, checked = (totalled == 0) & is_number, [key for key in keys if marks[key].any()]
+    for size in range(1, len(checked) + 1):
+        for over in itertools.combinations(checked, size):
+            is_total = np.all([totalled == size, is_number, *(marks[key] for key in over)], axis=0)
+            if is_total.any():
+                groups, count = table.groups(over)
+                sums = np.bincount(groups, np.where(is_part, table.values, 0), count)[groups]
+                members = np.bincount(groups, is_part, count)[groups]
+                if (is_total := is_total & (members > 0)).any():
+                    yield over, is_total, sums.astype(float), members.astype(float)
+
+
+def discrepancy(table: Long, keys: Collection[str] = ()) -> float:
+    """The most that a kind of total differs from its parts, as a share. 0 if there is none."""
+    gaps = [0.0]
+    for _, is_total, sums, _ in _sums(table, keys or table.keys):
+        both = np.array([table.values[is_total], sums[is_total]])
+        gaps.append(np.abs(both[0] - both[1]).sum() / max(np.abs(both).max(axis=0).sum(), 1e-9))
+    return max(gaps)
+
+
+def prove_totals(table: Long, task: Task) -> None:
     """A key that has nothing but totals does not split the table, and goes itself."""
     for key, cells in list(table.keys.items()):
         if Special.TOTAL in cells.labels and all(isinstance(it, Special) for it in cells.labels):
-            table.keep(table.keys.pop(key).where(lambda sense: sense is Special.TOTAL))
-    marks = {
-        key: cells.where(lambda sense: sense is Special.TOTAL)
-        for key, cells in table.keys.items()
-        if Special.TOTAL in cells.labels
-    }
-    if not marks:
+            table.keep(table.keys.pop(key).among(Special.TOTAL))
+    keys = [key for key, cells in table.keys.items() if Special.TOTAL in cells.labels]
+    if not keys:
         return
-    totalled = np.sum(list(marks.values()), axis=0)
-    chosen = {str(name).casefold() for name in task.source.where}
-    checked = [key for key in marks if task.counts_people and key not in chosen]
-    for size in range(1, len(checked) + 1):
-        for over in itertools.combinations(checked, size):
-            is_total = np.all([totalled == size, *(marks[key] for key in over)], axis=0)
-            if is_total.any():
-                _warn_if_unequal(table, over, is_total, totalled == 0, task)
-    task.notes.append(f"its totals over {' and '.join(marks)} are left out.")
-    table.keep(totalled == 0)
+    chosen = {
+        c for name in {**task.source.where, **task.layout.where} for c in table.sheet.find(name)
+    }
+    whole = [
+        k
+        for k in keys
+        if k not in task.source.where and not chosen & {*table.roles.keys.get(k, [])}
+    ]
+    for found in _sums(table, whole) if task.counts_people else ():
+        _compare(table, *found, task)
+    task.notes.append(f"its totals over {' and '.join(keys)} are left out.")
+    table.keep(~np.any([table.keys[k].among(Special.TOTAL) for k in keys], axis=0))
 
 
-def _warn_if_unequal(
-    table: Long, over: tuple[str, ...], is_total: Mask, is_part: Mask, task: Task
+def _compare(
+    table: Long, over: tuple[str, ...], is_total: Mask, sums: Numbers, members: Numbers, task: Task
 ) -> None:
-    groups, count = table.groups(over)
-    values = np.nan_to_num(table.values)
-    parts, members = (
-        np.bincount(groups, its, count)[groups] for its in (values * is_part, is_part)
+    values, groups = table.values, table.groups(over)[0]
+    gap = np.where(is_total, np.abs(values - sums), 0.0)
+    differs = gap > (rounding(values) + 1e-9) * (members + 1)
+    is_nil = np.isnan(values) & np.isin(groups, groups[is_total & (gap == 0)])
+    if is_nil.any() and not (values < 0).any():
+        table.values = np.where(is_nil, 0.0, values)
+        task.notes.append(f"its totals show that {is_nil.sum():,} cells without a number are 0.")
+    # A total says nothing against parts of which some are missing.
+    differs &= (sums > values) | ~np.isin(groups, groups[~np.isfinite(values)])
+    if not differs.any():
+        return
+    row = np.where(differs, gap, 0).argmax()
+    place = f" ({place})" if (place := table.place(row, over)) else ""
+    told = (
+        f"its total over {' and '.join(over)} is {values[row]:,.10g}{place}, but the parts add up"
+        f" to {sums[row]:,.10g}."
     )
-    gap = np.where(is_total & (members > 0), np.abs(table.values - parts), 0.0)
-    # Each part may have been rounded, but whole numbers should agree.
-    is_exact = task.source.scale is None and not (values % 1).any()
-    differs = gap > (0 if is_exact else 1e-6 * np.abs(values) + 0.01 * members)
-    if differs.any():
-        row = np.where(differs, gap, 0).argmax()
-        place = f" ({place})" if (place := table.place(row, over)) else ""
-        more = f" {count:,} more such totals differ." if (count := differs.sum() - 1) else ""
-        task.warnings.append(
-            f"its total over {' and '.join(over)} is {values[row]:,.10g}{place}, but the parts"
-            f" add up to {parts[row]:,.10g}. The parts are used.{more}"
-        )
-
-
-def _share_out_unknowns(table: Long, key: str, task: Task) -> None:
-    is_unknown = table.keys[key].where(lambda sense: sense is Special.UNKNOWN)
-    values = np.nan_to_num(table.values)
-    if task.counts_people and values[is_unknown].any():
-        groups, count = table.groups([key])
-        unknown, known = (
-            np.bincount(groups, values * rows, count) for rows in (is_unknown, ~is_unknown)
-        )
-        if (stranded := (unknown != 0) & (known == 0)).any():
-            place = table.place(stranded[groups].argmax(), [key])
-            raise InputError(
-                f"everyone's {key} is unknown at {place}, so they cannot be shared out."
-            )
-        table.values = table.values * (1 + unknown / np.where(known != 0, known, 1))[groups]
-        task.warnings.append(
-            f"{unknown.sum():,.0f} people of unknown {key} are shared out in proportion to"
-            " the rest."
-        )
-    table.keep(~is_unknown)
-
-
-def require_all_ages(table: Long, unused: list[str]) -> None:
-    """A base's last group is taken as open, which cannot be right if it ends in youth."""
-    last = max(table.keys["age"].labels) if "age" in table.keys else Span(0, OPEN)
-    if last.width and last.end <= 60:
-        hint = f" These columns name no ages: {listed(unused)}." if unused else ""
+    # A table may hold some of a country's regions, or one sex, beside the total of all.
+    is_share = "region" in over or len(table.keys[over[0]].labels) == 2
+    astray = differs & (gap > _MOST_ASTRAY * np.abs(values)) & ((sums > values) | (not is_share))
+    if 2 * astray.sum() > is_total.sum():
+        names = [column.name for key in over for column in table.roles.keys.get(key, [])]
         raise InputError(
-            "its ages are too coarse or incomplete: it has"
-            f" {listed(sorted(table.keys['age'].labels))}"
-            f" and nothing from age {last.end}.{hint} A projection needs all ages, best in single"
-            " years or five-year groups."
+            f"{told} Either cells are missing or counted twice, or the labels"
+            f"{''.join(f' under {quoted(name)}' for name in names[:1])} mean something else: say"
+            " what in `labels`. If the parts are right, leave the totals out with `where`."
         )
+    more = f" {count:,} more such totals differ." if (count := differs.sum() - 1) else ""
+    task.warnings.append(f"{told} The parts are used.{more}")
+
+
+def share_out_unknowns(table: Long, task: Task) -> None:
+    for key in [key for key, cells in table.keys.items() if Special.UNKNOWN in cells.labels]:
+        is_unknown = table.keys[key].among(Special.UNKNOWN)
+        values = np.nan_to_num(table.values, posinf=0)
+        if task.counts_people and values[is_unknown].any():
+            groups, count = table.groups([key])
+            unknown, known = (
+                np.bincount(groups, values * it, count) for it in (is_unknown, ~is_unknown)
+            )
+            if (stranded := (unknown != 0) & (known == 0)).any():
+                place = table.place(stranded[groups].argmax(), [key])
+                raise InputError(
+                    f"everyone's {key} is unknown at {place}, so none can be shared out."
+                )
+            table.values = table.values * (1 + unknown / np.where(known != 0, known, 1))[groups]
+            task.warnings.append(
+                f"{unknown.sum():,.0f} people of unknown {key} are shared out in proportion to"
+                " the rest."
+            )
+        table.keep(~is_unknown)

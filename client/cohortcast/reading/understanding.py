@@ -1,150 +1,192 @@
-"""From the labels that a file uses to what they mean."""
+"""Chooses the rows, and replaces the labels that a file uses by what they mean."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from cohortcast.reading import words
+from cohortcast.reading import dates, words
+from cohortcast.reading.ages import Span
 from cohortcast.reading.coded import Coded, as_text
-from cohortcast.reading.expected import TEXT_KEYS, Kind
 from cohortcast.reading.formulas import unguard
-from cohortcast.reading.keys import WIDTHS, KeyColumns
-from cohortcast.reading.labels import Special, Unreadable, meanings, whole_number
-from cohortcast.reading.long import Long
-from cohortcast.reading.sheet import Sheet
+from cohortcast.reading.labels import SPANS, WIDTHS, Special, Unreadable, meanings
+from cohortcast.reading.melting import Long
+from cohortcast.reading.selection import selected
 from cohortcast.reading.task import Task
-from cohortcast.reading.workbooks import sex_in_name
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 
-_THOUSANDS = re.compile(
-    r"thousands?\b|\bths\b|milliers|\bmiles\b|milhares|tausend|['(]000|in 1[ ,.]?000\b"
-)
-_PER_1000 = re.compile(r"(per|pour|por|je|pro) (1[ ,.]?000(?![ ,.]?\d)|thousand|mille|mil\b)|‰")
-_EXAMPLES = {"sex": "female", "age": "0-4", "year": 2020}
-# The US Census Bureau's AGEGRP: 0 is all ages, then five-year groups up to 85 and over.
-_CENSUS_AGES = {"0": "total", "18": "85+"} | {
-    str(n): f"{5 * n - 5}-{5 * n - 1}" for n in range(1, 18)
-}
+# A count that is dated within so many days of the reference day is of that day.
+_NEAR_DAYS = 31
 
 
-def understand(table: Long, sheet: Sheet, keys: KeyColumns, task: Task) -> None:
-    """Replace every label by its meaning, and add the keys that hold for the whole file."""
+def understand(table: Long, task: Task) -> None:
+    """Labels that cannot be read stay Unreadable, since their figures may show what they are."""
     for name in ("set", "labels"):
-        for key in getattr(task.source, name):
-            if key not in (
-                allowed := (*task.expected.keys, *WIDTHS, *["value"] * (name == "labels"))
-            ):
-                raise InputError(f"`{name}` has {quoted(key)}. {suggestion(str(key), allowed)}")
+        allowed = (*task.expected.keys, *WIDTHS, *["value"] * (name == "labels"))
+        for key in (key for key in getattr(task.source, name) if key not in allowed):
+            raise InputError(f"`{name}` has {quoted(key)}. {suggestion(str(key), allowed)}")
+    given = {key: _given_labels(key, cells, task) for key, cells in table.keys.items()}
+    _select(table, task.source.where, given, None)
+    _select(table, task.layout.where, given, task)
     constants = {key: as_text(label) for key, label in task.source.set.items()}
-    if "sex" in task.expected.keys and "sex" not in table.keys and (sex := sex_in_name(sheet.name)):
-        constants.setdefault("sex", sex)
+    if "sex" in task.expected.keys and "sex" not in table.keys:
+        constants = (
+            {"sex": sex} | constants if (sex := words.sex_in(table.sheet.name)) else constants
+        )
     for key, label in constants.items():
         if key in table.keys and len(table.keys[key].labels) > 1:
             raise InputError(
                 f"it has several labels of {key}, so `set` cannot give it one. Use `where`."
             )
-        table.keys[key] = Coded.constant(label, len(table.values))
-    _fill_in_totals(table)
-    for key in list(table.keys):
-        cells = table.keys[key].map(unguard) if sheet.is_text else table.keys[key]
-        given = {as_text(k): as_text(v) for k, v in task.source.labels.get(key, {}).items()}
-        if key == "age" and not given:
-            given = _age_codes(cells, keys, sheet, task)
-        cells = cells.map({label: given.get(label, label) for label in cells.labels}.get)
-        _give_meanings(table, key, cells, keys, task)
-    _scale(table, sheet, task)
-
-
-def _fill_in_totals(table: Long) -> None:
-    """A row that says "Total" under one key is a total over the keys that it leaves blank too."""
-    blank = [key for key, cells in table.keys.items() if "" in cells.labels and key not in WIDTHS]
-    for key in blank:
-        cells = table.keys[key]
+        table.keys[key] = Coded.constant(label, len(table.places))
+    for key, cells in table.keys.items():
+        cells = cells.map(unguard) if table.sheet.separator else cells
+        table.keys[key] = cells.map({it: given.get(key, {}).get(it, it) for it in cells.labels}.get)
+    # A row that says "Total" under one key is a total over the keys that it leaves blank too.
+    for key, cells in [
+        it for it in table.keys.items() if "" in it[1].labels and it[0] not in WIDTHS
+    ]:
         is_total = np.any([its.where(words.is_total) for its in table.keys.values()], axis=0)
-        codes = np.where(
-            is_total & cells.where(lambda label: not label), len(cells.labels), cells.codes
-        )
+        codes = np.where(is_total & ~cells.where(bool), len(cells.labels), cells.codes)
         table.keys[key] = Coded(codes, [*cells.labels, "Total"]).map(str).take(slice(None))
-
-
-def _give_meanings(table: Long, key: str, cells: Coded, keys: KeyColumns, task: Task) -> None:
-    if key in WIDTHS:
-        if strange := [label for label in cells.labels if label and whole_number(label) is None]:
-            raise InputError(f"its {key} is {quoted(strange[0])}; give a whole number of years.")
-        table.keys[key] = cells.map(whole_number)
-        return
-    senses = dict(zip(cells.labels, meanings(key, cells.labels), strict=True))
-    if key == "region" and len(senses) > 1 and task.adds_up_regions:
-        senses |= {
-            label: Special.TOTAL for label in senses if words.is_total(label) and len(label) > 2
-        }
-    strange = [label for label, sense in senses.items() if isinstance(sense, Unreadable)]
-    column = keys.sources[key][0].reference if keys.sources.get(key) else key
-    if key == "year" and len(strange) == len(senses) == 1 and task.source.where:
-        task.notes.append(f"the year {quoted(strange[0])} is a code, and is left out.")
-        del table.keys[key]
-    elif key == "year" and len(strange) == len(senses) and all(map(str.isdecimal, strange)):
-        raise task.ask(
-            f"its years are codes: {listed(strange)}. Look up which one you need, and choose it.",
-            where={column: int(strange[-1])},
-        )
-    elif "" in strange:
-        row = cells.where(lambda label: not label).argmax()
-        raise InputError(f"a row has a value but no {key} ({table.place(row, [key])}). Fill it in.")
-    elif strange and key not in TEXT_KEYS:
-        raise task.ask(
-            f"the {key} {listed(strange)} is not understood. Say what it means, or leave its rows"
-            " out with `where`.",
-            labels={key: {strange[0]: _EXAMPLES.get(key, 1)}},
-        )
-    else:
+    if "year" in table.keys:
+        _choose_dates(table, task)
+    for key, cells in table.keys.items():
+        senses = dict(zip(cells.labels, meanings(key, cells.labels), strict=True))
+        adds_up = task.adds_up_regions if key == "region" else key == "group" and task.counts_people
+        if adds_up and len(senses) > 1:
+            senses |= {it: Special.TOTAL for it in senses if len(it) > 2 and words.is_total(it)}
         table.keys[key] = cells.map(senses.__getitem__)
 
 
-def _age_codes(cells: Coded, keys: KeyColumns, sheet: Sheet, task: Task) -> dict[str, str]:
-    """Small whole numbers under a name such as "age group" number the groups, and are not ages."""
-    name = words.squeezed(keys.sources["age"][0].name) if keys.sources.get("age") else ""
-    numbers = sorted(int(label) for label in cells.labels if label.isdecimal())
-    if not re.search("gr(ou|u)?p", name) or len(numbers) < len(cells.labels) or numbers[-1] > 25:
-        return {}
-    if name == "agegrp" and (sheet.find("SUMLEV") or sheet.find("TOT_POP")):
-        task.notes.append("AGEGRP is read as the US Census Bureau's code for five-year groups.")
-        return _CENSUS_AGES
-    if len(numbers) > 5 and numbers[-1] - numbers[0] == len(numbers) - 1:
-        raise task.ask(
-            f"its age groups are numbered, from {numbers[0]} to {numbers[-1]}. Say what each"
-            " means.",
-            labels={"age": {str(numbers[0]): "0-4", str(numbers[1]): "5-9"}},
-        )
-    return {}
+def _given_labels(key: str, cells: Coded, task: Task) -> dict[str, str]:
+    own = task.source.labels.get(key) or task.layout.labels.get(key, {})
+    given = {as_text(label): as_text(meaning) for label, meaning in own.items()}
+    if key != "year":
+        return given
+    respelt = {it: dates.respelt(it, task.around.start or 2000) for it in cells.labels}
+    if odd := [it for it in respelt if respelt[it] != it and it not in given]:
+        task.notes.append(f"the year {quoted(odd[0])} is read as {respelt[odd[0]]}.")
+    return respelt | given
 
 
-def _scale(table: Long, sheet: Sheet, task: Task) -> None:
-    if task.source.scale is not None:
-        table.values = table.values * task.source.scale
-        return
-    said = [sheet.title, *(column.name for column in sheet.columns)]
-    units = [
-        c for c in sheet.columns if words.squeezed(c.name) in ("unit", "units", "scalarfactor")
-    ]
-    said += [column.text[0] for column in units if len(column.text.labels) <= 2]
-    pattern, scale = (_THOUSANDS, 1000) if task.counts_people else (_PER_1000, 0.001)
-    found = pattern.search(" ".join(said).casefold())
-    if found and task.expected.kind is not Kind.SHAPE and task.expected.value not in ("e0", "tfr"):
-        raise task.ask(
-            f"it says {quoted(found[0])}. Give the factor that turns its values into"
-            f" {'persons' if task.counts_people else 'rates per person'}, or 1 to keep them.",
-            scale=scale,
+def _select(
+    table: Long, where: Mapping[str, Any], given: dict[str, dict[str, str]], layout: Task | None
+) -> None:
+    """A layout's rules give way to the user's, and never leave the table empty."""
+    for name, wanted in where.items():
+        if name in table.keys and not any(
+            name in (c.name, *c.heading) for c in table.sheet.columns
+        ):
+            key, cells = name, table.keys[name]
+        elif layout and (name in layout.source.where or not table.sheet.find(name)):
+            continue
+        else:
+            column = table.sheet.column(name, [*table.keys])
+            key = next((key for key, its in table.roles.keys.items() if its == [column]), "")
+            cells = table.keys[key] if key else table.beside(column)
+        rows = selected(name, cells, wanted, key, given.get(key, {}))
+        if not rows.any() and not layout:
+            has = listed(filter(None, cells.labels))
+            raise InputError(f"no row has the {name} that `where` asks for. It has {has}.")
+        if rows.any() and not rows.all():
+            if layout:
+                left_out = listed(cells.take(~rows).labels)
+                layout.notes.append(f"the rows of {name} {left_out} are left out, as usual there.")
+            table.keep(rows)
+
+
+def _choose_dates(table: Long, task: Task) -> None:
+    """Of a year's dates a count of people takes the reference day, and a base takes start."""
+    cells, around = table.keys["year"], task.around
+    day = re.fullmatch(r"(\d\d?)-(\d\d?)", around.reference_day) or ["", "7", "1"]
+    years = dict(zip(cells.labels, meanings("year", cells.labels), strict=True))
+    is_count = task.expected.regions_add_up or task.is_for(r"control|shares\.(population|totals)")
+    offsets: dict[str, int] = {}
+    for label, year in years.items():
+        if is_count and isinstance(year, Span) and not year.width:
+            days = dates.days_from(label, int(day[1]), int(day[2])) or 0
+            shift = round(days / 360) if abs(days) >= 360 - _NEAR_DAYS else 0  # 31 December
+            years[label], offsets[label] = Span(year.start + shift), abs(days - 360 * shift)
+    known = {year for year in years.values() if isinstance(year, Span)}
+    wanted = set(years.values())
+    if task.setting == "base.population" and len(wanted) > 1 and known:
+        if Span(around.start) not in known:
+            told = f"it has the years {listed(sorted(known))}, and none is start. Choose one."
+            raise task.ask(told, where={"year": ...})
+        wanted = {Span(around.start)}
+    elif task.setting == "base.earlier" and len(known) > 1 and "year" in task.layout.labels:
+        wanted = wanted if {"year", "YEAR"} & {*task.source.where} else {min(known)}
+    kept = [label for label, year in years.items() if year in wanted]
+    for year in known & wanted:
+        its = sorted(
+            (it for it in kept if years[it] == year and it in offsets), key=offsets.__getitem__
         )
-    sample = table.values[:2000]
-    if (
-        task.expected.regions_add_up
-        and (sample.round(3) == sample).all()
-        and (sample.round(2) != sample).mean() > 0.6
-    ):
+        groups = table.groups(["year"])[0] if its[1:] else cells.codes
+        if its[1:] and np.bincount(groups[cells.among(*its)]).max() > max(
+            np.bincount(groups[cells.among(it)]).max() for it in its
+        ):
+            if offsets[its[0]] == offsets[its[1]] or offsets[its[0]] > _NEAR_DAYS:
+                raise task.ask(f"it has {listed(its)} for {year}. Choose one.", where={"year": ...})
+            kept = [label for label in kept if label not in its[1:]]
+    if len(kept) < len(years):
+        task.notes.append(f"of its {len(years)} years or dates, it takes {listed(kept)}.")
+        table.keep(cells.among(*kept))
+    far = [it for it in kept if offsets.get(it, 0) > _NEAR_DAYS]
+    if far and task.setting == "base.population" and around.start and not around.census_date:
         task.warnings.append(
-            "its counts have three decimals, as thousands do. If they are thousands, add"
-            " scale = 1000; if not, scale = 1 ends this warning."
+            f"it is dated {quoted(far[0])}, but is taken as of {day[1]}-{day[2]}."
+            " Set reference_day, or give base.census_date to move it there."
+        )
+    table.keys["year"] = table.keys["year"].map(lambda it: str(years[it]) if it in offsets else it)
+
+
+def refuse_unread_labels(table: Long, task: Task) -> None:
+    for key, cells in [*table.keys.items()]:
+        strange = [it.label for it in cells.labels if isinstance(it, Unreadable)]
+        column = next(iter(table.roles.keys.get(key, [])), None)
+        if key == "year" and len(strange) == len(cells.labels) == 1 and task.source.where:
+            task.notes.append(f"the year {quoted(strange[0])} is a code, and is left out.")
+            del table.keys[key]
+        elif key == "year" and len(strange) == len(cells.labels) and "".join(strange).isdecimal():
+            raise task.ask(
+                f"its years are codes: {listed(strange)}. Look up which one you need, and choose it"
+                " (the Census Bureau's are known if the file keeps its name, cc-est2019-...).",
+                where={column.reference if column else key: ...},
+            )
+        elif "" in strange:
+            row = table.cell(cells.among(Unreadable("")).argmax())[0]
+            raise InputError(f"row {row} has a value but no {key}. Fill it in.")
+        elif strange:
+            raise task.ask(
+                f"the {key} {listed(strange)} is not understood. Say what each means, or leave its"
+                " rows out with `where`.",
+                labels={
+                    key: {**task.source.labels.get(key, {}), **dict.fromkeys(strange[:3], ...)}
+                },
+            )
+        elif key in SPANS[1:2] and column and key not in task.source.labels:
+            _refuse_age_codes(
+                [it for it in cells.labels if isinstance(it, Span)], column.name, task
+            )
+
+
+def _refuse_age_codes(ages: list[Span], name: str, task: Task) -> None:
+    """Small whole numbers under a name such as "age group" number the groups, and are not ages."""
+    numbers = sorted(age.start for age in ages if age == Span(age.start))
+    if len(numbers) < max(len(ages), 6) or numbers[-2] - numbers[0] != len(numbers) - 2:
+        return
+    is_named = re.search("gr(ou|u)?p|code|cat|class|band", words.squeezed(name))
+    is_numbered = numbers[-2] < 25 and (
+        is_named or (numbers[0] == 1 and task.expected.regions_add_up)
+    )
+    if is_numbered or (numbers[-1] in (98, 99) and numbers[-2] < 94):
+        codes = numbers if is_numbered else numbers[-1:]
+        raise task.ask(
+            f"its age groups are numbered: {quoted(name)} has the codes {listed(codes)}. Say what"
+            ' each means, such as "0-4", "85+", "total" or "unknown".',
+            labels={"age": dict.fromkeys(map(str, codes), ...)},
         )

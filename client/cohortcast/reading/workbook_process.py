@@ -4,8 +4,8 @@ A damaged workbook, or one with a stray cell in its far corner, can make the par
 memory than there is, which ends the process without an exception.
 
 The arguments are the most cells allowed and, optionally, a sheet's name. The workbook comes on
-standard input. Standard output gets JSON: `sheets` to choose from, or `name` and `rows`; or
-`cells`, if they are too many; or `error`.
+standard input. Standard output gets JSON: `sheets` to choose from; or `name`, `rows`, the ranges
+that are `merged` and the cells that are `uncalculated`; or `cells`, if too many; or `error`.
 """
 
 from __future__ import annotations
@@ -14,12 +14,20 @@ import contextlib
 import datetime
 import io
 import json
+import re
 import sys
+import zipfile
 from typing import Any
+from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 _MOST_MEMORY = 4 * 2**30
+# Of processor time, so that a busy machine refuses nothing.
+_LEAST_SECONDS, _SECONDS_PER_BYTE = 20, 1e-5
+_FORMULA = re.compile(
+    rb'<c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*><f\b[^>]*?(?:/>|>[^<]*</f>)(?:<v>([^<]*)</v>)?'
+)
 
 
 def _text(cell: object) -> str:
@@ -47,18 +55,50 @@ def _read(data: bytes, most_cells: int, wanted: str | None) -> dict[str, Any]:
     last_row, last_column = sheet.end or (0, 0)
     if (cells := (last_row + 1) * (last_column + 1)) > most_cells:
         return {"cells": cells}
-    rows = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    return {"name": chosen[0], "rows": rows}
+    rows = sheet.to_python(skip_empty_area=False)
+    texts = [[_text(cell) for cell in row] if row.count("") < len(row) else [] for row in rows]
+    while texts and not "".join(texts[-1]).strip():
+        texts.pop()
+    found = {
+        "merged": sheet.merged_cell_ranges or [],
+        "uncalculated": _uncalculated(data, sheet.name),
+    }
+    return {"name": sheet.name, "rows": texts, **found}
+
+
+def _uncalculated(data: bytes, name: str) -> list[tuple[int, int]]:
+    """Programs that write formulas store no result, or store 0 and ask for a recalculation."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+            sheet = next(it for it in book.iterfind(".//{*}sheet") if it.get("name") == name)
+            target = next(it for it in links if it.get("Id") in sheet.attrib.values()).attrib[
+                "Target"
+            ]
+            cells = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+    except (zipfile.BadZipFile, KeyError):  # not xlsx
+        return []
+    if not any(it.get("fullCalcOnLoad") in ("1", "true") for it in book.iterfind("{*}calcPr")):
+        return []
+    return [
+        (int(row) - 1, sum((c - 64) * 26**n for n, c in enumerate(reversed(letters))) - 1)
+        for letters, row, result in _FORMULA.findall(cells if b"<f" in cells else b"")
+        if result in (b"", b"0")
+    ]
 
 
 def _main(most_cells: str, wanted: str | None = None) -> None:
+    data = sys.stdin.buffer.read()
+    seconds = int(_LEAST_SECONDS + _SECONDS_PER_BYTE * len(data))
     with contextlib.suppress(ImportError, ValueError, OSError):  # Not every system has limits.
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
         resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
     try:
-        answer = _read(sys.stdin.buffer.read(), int(most_cells), wanted and json.loads(wanted))
+        answer = _read(data, int(most_cells), wanted and json.loads(wanted))
     except Exception as error:
         answer = {"error": str(error)}
     sys.stdout.write(json.dumps(answer))

@@ -1,0 +1,143 @@
+"""The number in each cell, with one decimal mark and one unit for the whole file."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from cohortcast.reading import words
+from cohortcast.reading.coded import Numbers, numbers_from_arrow
+from cohortcast.reading.melting import Long
+from cohortcast.reading.numbers import UNCALCULATED, both_ways
+from cohortcast.reading.task import Task
+from cohortcast.reading.totals import discrepancy
+from cohortcast.reading.units import stated_unit
+from cohortcast_proto.errors import InputError, quoted
+
+# The names of columns that say what the values are.
+DESCRIBES = re.compile("unit|einheit|power|scal[ea]|magnitude|measure|indic|series|contents|^gho")
+
+
+def read_figures(table: Long, task: Task) -> None:
+    """A missing value is NaN. Other text is infinity, and is refused later if it is needed."""
+    meant = {str(label): value for label, value in task.source.labels.get("value", {}).items()}
+    if not all(isinstance(value, int | float) for value in meant.values()):
+        raise InputError('labels.value must give numbers, as in { "-" = 0 }.')
+    written = [column for column in table.roles.values if not column.is_numeric]
+    typed = [column.cells for column in table.roles.values if column.is_numeric]
+    texts = list({label: None for column in written for label in column.text.labels})
+    ways = np.array([(meant[it],) * 2 if it in meant else both_ways(it) for it in texts], float)
+    place = {text: index for index, text in enumerate(texts)}
+
+    def values(mark: int) -> Numbers:
+        columns = [
+            numbers_from_arrow(column.cells)
+            if column.is_numeric
+            else ways[[place[label] for label in column.text.labels], int(mark)][column.text.codes]
+            for column in table.roles.values
+        ]
+        every = np.concatenate(columns) if columns[1:] else columns[0]
+        return every if len(every) == len(table.places) else every[table.places]
+
+    if task.source.decimal or not texts:
+        table.values = values(task.source.decimal == ",")
+        return
+    unread = np.isinf(ways).sum(axis=0)
+    if table.sheet.separator:  # A column of text is only typed as floats if it shows the point.
+        unread[1] += any(str(getattr(cells, "type", "")) == "double" for cells in typed)
+    is_doubtful = np.isfinite(ways).all(axis=1) & (ways[:, 0] != ways[:, 1])
+    if unread[0] != unread[1] or not is_doubtful.any():
+        table.values = values(int(unread.argmin()))
+        return
+    gaps = []
+    for mark in (0, 1):
+        table.values = values(mark)
+        gaps.append(discrepancy(table) if task.counts_people else 0)
+    if max(gaps) > 0.1 and min(gaps) < max(gaps) / 100:
+        table.values = values(gaps.index(min(gaps)))
+        task.notes.append("its totals show which mark separates thousands.")
+        return
+    doubtful = [text for text, is_it in zip(texts, is_doubtful, strict=True) if is_it]
+    whole = [abs(float(text)) for text in texts if re.fullmatch(r"-?\d{1,18}", text)]
+    whole += [np.nanmax(np.abs(numbers_from_arrow(cells)), initial=0) for cells in typed]
+    table.values = values(_likely_mark(doubtful, max(whole, default=0), table, task) == ",")
+
+
+def _likely_mark(doubtful: list[str], largest_whole: float, table: Long, task: Task) -> str:
+    """Each doubtful number has one mark and three digits after it, as in 1.234."""
+    seen, other = ".," if "." in doubtful[0] else ",."
+    # Whoever writes 1.250 with a decimal point writes 850.000 too, and not 850.
+    is_padded = largest_whole and any(text.endswith("0") for text in doubtful)
+    if not task.counts_people:
+        return seen
+    if table.sheet.separator == "," and (seen == "," or not is_padded):
+        return "."
+    if 0 < largest_whole < 1000 and (is_padded or task.source.scale is None):
+        task.notes.append(f"{quoted(seen)} separates thousands, as in {quoted(doubtful[0])}.")
+        return other
+    raise task.ask(
+        f"in numbers such as {quoted(doubtful[0])}, {quoted(seen)} may separate thousands or"
+        f' decimals. Say which the decimal mark is: "{other}" if that is a whole number, or else'
+        f' "{seen}".',
+        decimal=...,
+    )
+
+
+def apply_unit(table: Long, task: Task) -> None:
+    """Only a field that a standard defines is applied unasked. A unit in words is asked about."""
+    scale, sample = task.source.scale, table.values[:2000][np.isfinite(table.values[:2000])]
+    if (powers := table.sheet.find("UNIT_MULT")) and scale is None:
+        cells = table.beside(powers[0])
+        if odd := [it for it in cells.labels if not re.fullmatch(r"(-?\d\d?)?", it)]:
+            raise task.ask(f"its UNIT_MULT, {quoted(odd[0])}, is no power of ten.", scale=...)
+        if (factors := np.array([10.0 ** int(it or 0) for it in cells.labels])).max() > 1:
+            table.values = table.values * factors[cells.codes]
+            task.notes.append(f"as UNIT_MULT says, it is multiplied by {factors.max():,.0f}.")
+            return
+    said = [*table.said, task.layout.unit if (sample % 1).any() else ""]
+    for column in table.unused:
+        if DESCRIBES.search(words.squeezed(column.name)) and not column.is_numeric:
+            labels = table.beside(column).labels[:100]
+            if len({frozenset(stated_unit(label, task)) for label in labels}) > 1:
+                told = f"its rows differ in their unit, under {quoted(column.name)}. Choose one."
+                raise task.ask(told, where={column.reference: ...})
+            said.insert(0, labels[0])
+    stated = ((text, stated_unit(text, task)) for text in dict.fromkeys([*said, *table.remarks]))
+    text, units = next((it for it in stated if it[1]), ("", {}))
+    told = f"it says {' and '.join(map(quoted, units.values()))}"
+    if scale is not None:
+        table.values = table.values * scale
+        if text in said and units and scale not in (1, *units):
+            task.warnings.append(f"{told}, but its scale is given as {scale:g}.")
+    elif units:
+        raise task.ask(
+            f"{told}. Give the scale that turns its values into"
+            f" {'persons' if task.counts_people else 'rates per person'}"
+            f" ({' or '.join(map(str, units))}), or 1 to keep them.",
+            scale=next(iter(units)) if len(units) == 1 and text in said else ...,
+        )
+    elif (
+        task.expected.regions_add_up
+        and (sample.round(3) == sample).all()
+        and (sample.round(2) != sample).sum() > 0.6 * len(sample)
+    ):
+        task.warnings.append(
+            "its counts have three decimals, as thousands do. If they are thousands, add"
+            " scale = 1000; if not, scale = 1 ends this warning."
+        )
+
+
+def refuse_text(table: Long) -> None:
+    if np.isfinite(table.values.sum()) or not (is_text := np.isinf(table.values)).any():
+        return
+    row, column, text = table.cell(is_text.argmax())
+    if text == UNCALCULATED:
+        raise InputError(
+            f"row {row} has a formula under {quoted(column.name)} that has never been calculated."
+            " Open the workbook in a spreadsheet program, and save it."
+        )
+    raise InputError(
+        f"row {row} has {quoted(text)} under {quoted(column.name)}, which is not a number in the"
+        " way that the others are written. Mend that cell."
+    )
