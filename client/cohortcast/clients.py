@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import importlib.util
 import warnings
 from collections.abc import AsyncIterator, Generator, Iterator
 from typing import TYPE_CHECKING, Any, Self
@@ -91,6 +92,11 @@ def open_service(
 ) -> Iterator[Remote | Embedded]:
     service: Remote | Embedded
     if server is None:
+        if not importlib.util.find_spec("cohortcast_server"):
+            raise InputError(
+                "This is the light client, which has no engine. Give --server HOST:PORT, or "
+                "install the whole of cohortcast in its place."
+            )
         from cohortcast.embedded import Embedded
 
         service = Embedded(threads, scheduler)

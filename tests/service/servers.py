@@ -37,7 +37,8 @@ def ended(server, code, before):
 
 
 class Server:
-    def __init__(self, *flags, **environment):
+    def __init__(self, *flags, until="ready", **environment):
+        self._until = until
         self._folder = tempfile.TemporaryDirectory()
         self.log = Path(self._folder.name) / "log"
         with self.log.open("w") as log:
@@ -46,8 +47,8 @@ class Server:
 
     def __enter__(self):
         try:
-            wait_for(lambda: self.events("ready") or self.process.poll() is not None, 600)
-            assert self.events("ready"), self.log.read_text()
+            wait_for(lambda: self.events(self._until) or self.process.poll() is not None, 600)
+            assert self.events(self._until), self.log.read_text()
         except BaseException:
             self.__exit__()
             raise

@@ -4,13 +4,13 @@ import os
 import signal
 
 import pytest
-from distributed import Client
+from distributed import Client, Status
 
 import cohortcast
 from cohortcast.clients import open_service
 from cohortcast.job import Job
 from cohortcast_proto.framing import Batch
-from tests.service.servers import Server, dask_cluster
+from tests.service.servers import Server, dask_cluster, wait_for
 from tests.tables import country, tidy, tree
 
 CODES = [f"{number:03}" for number in range(90)]
@@ -59,6 +59,30 @@ def test_a_server_can_use_a_cluster(cluster):
         assert cohortcast.run(job(), server=server.address)["intervals"].equals(
             cohortcast.run(job())["intervals"]
         )
+
+
+def set_status(status, dask_worker):
+    dask_worker.memory_manager.memory_pause_fraction = False  # Or it would resume by itself.
+    dask_worker.status = status
+
+
+def test_paused_workers_are_named_and_are_not_ready(cluster, monkeypatch, caplog):
+    monkeypatch.setattr("cohortcast_server.runtime.cluster._WARN_SECONDS", 0.2)
+    monkeypatch.setattr("cohortcast_server.runtime.cluster._WAIT_FOR_WORKERS_SECONDS", 1)
+    with (
+        Client(cluster, set_as_default=False) as client,
+        Server("--scheduler", cluster.scheduler_address, "--http-port", 0) as server,
+        server.http() as http,
+    ):
+        try:
+            paused = client.run(set_status, Status.paused)
+            wait_for(lambda: http.get("/health").status_code == 503)
+            with pytest.raises(cohortcast.ServiceError, match=f"paused.*{min(paused)}"):
+                cohortcast.run(job(), scheduler=cluster.scheduler_address)
+            assert "paused for lack of memory" in caplog.text
+        finally:
+            client.run(set_status, Status.running)
+        wait_for(lambda: http.get("/health").status_code == 200)
 
 
 def test_a_worker_killed_mid_job_changes_nothing(cluster):

@@ -1,9 +1,12 @@
 """Tokens and TLS."""
 
+import json
 import shutil
+import ssl
 import subprocess
 
 import grpc
+import httpx
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
@@ -11,7 +14,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 
 import cohortcast
-from tests.service.servers import Server
+from tests.service.servers import Server, ended, post
 from tests.tables import country
 
 TOKEN = "correct-horse-battery-staple"
@@ -38,6 +41,27 @@ def test_a_wrong_or_missing_token_is_refused_on_every_call_but_health():
         assert TOKEN not in server.log.read_text()
 
 
+def test_a_named_token_is_rotated_without_a_restart(tmp_path):
+    (file := tmp_path / "tokens").write_text("# Callers\nschools old\nclinics theirs\n")
+    with Server("--token-file", file, "--http-port", 0) as server, server.http() as http:
+
+        def status(token):
+            headers = {"authorization": f"Bearer {token}"}
+            return http.get("/v1/describe", headers=headers).status_code
+
+        assert [status(token) for token in ("old", "new", "theirs")] == [200, 401, 200]
+        file.write_text("schools new\nclinics theirs\n")
+        assert [status(token) for token in ("old", "new", "theirs")] == [401, 200, 200]
+        file.write_text("")
+        assert [status(token) for token in ("old", "new")] == [401, 200]
+        assert (post(http, country()).status_code, http.get("/health").status_code) == (401, 200)
+        with cohortcast.Client(server.address, token="theirs") as client:
+            client.describe()
+        callers = [entry["caller"] for entry in ended(server, "OK", 0)]
+        assert callers == ["schools", "clinics"] * 3
+        assert "theirs" not in server.log.read_text()
+
+
 def self_signed(folder, name):
     certificate, key = folder / f"{name}.pem", folder / f"{name}.key"
     subject = ["-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1"]
@@ -47,12 +71,14 @@ def self_signed(folder, name):
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
-def test_mutual_tls_lets_in_only_a_known_certificate(tmp_path):
+def test_mutual_tls_lets_in_only_a_known_certificate(tmp_path, monkeypatch):
     own, friend, stranger = (
         self_signed(tmp_path, name) for name in ("server", "friend", "stranger")
     )
     trusting = {"tls_ca": own["tls_cert"]}
     with Server(
+        "--http-port",
+        0,
         "--tls-cert",
         own["tls_cert"],
         "--tls-key",
@@ -68,3 +94,14 @@ def test_mutual_tls_lets_in_only_a_known_certificate(tmp_path):
                 pytest.raises(cohortcast.ServiceError),
             ):
                 client.describe()
+        monkeypatch.setenv("SSL_CERT_FILE", str(own["tls_cert"]))
+        with cohortcast.Client(server.address, **friend) as client:
+            assert client.describe().version
+
+        context = ssl.create_default_context(cafile=own["tls_cert"])
+        with server.http("https", verify=context) as http, pytest.raises(httpx.TransportError):
+            http.get("/v1/describe")
+        context.load_cert_chain(*friend.values())
+        with server.http("https", verify=context) as http:
+            assert post(http, country()).json()["tables"]
+        assert all(map(json.loads, server.log.read_text().splitlines()))

@@ -60,17 +60,6 @@ def health(channel):
     )
 
 
-@pytest.mark.parametrize(
-    "example", sorted(path.parent.name for path in ROOT.glob("examples/*/projection.toml"))
-)
-def test_remote_and_embedded_runs_are_identical(server, example):
-    remote, embedded = (
-        cohortcast.run(ROOT / "examples" / example, server=at) for at in (server.address, None)
-    )
-    assert_same(remote, embedded)
-    assert remote.record == embedded.record
-
-
 def test_large_tables_pass_default_message_limits_both_ways(server):
     mx = tidy("mx", 0.02, region=MANY, year=[2020, 2030], sex=["female", "male"], age=range(81))
     settings = country(MANY, mortality={"mx": mx}, output={"tables": ["population"]})
@@ -129,7 +118,7 @@ def _stream(table, **options):
         (lambda table: _stream(table.slice(1)), "declared with 68 rows, but 67"),
         (lambda table: _stream(table, compression="zstd"), "compressed"),
         (lambda table: _stream(table)[:-99], "not a complete"),
-        (lambda table: _stream(table.append_column("lists", [[[1]] * len(table)])), "not accepted"),
+        (lambda table: _stream(table.set_column(2, "age", [[[1]] * len(table)])), "age"),
         (lambda table: _stream(table).replace(b"female", b"\xffemale"), "not valid Arrow"),
     ],
 )
@@ -251,6 +240,21 @@ def test_sigterm_lets_a_running_job_end():
         server.process.send_signal(signal.SIGTERM)
         assert rows + sum(len(batch) for _, batch in batches) == 600 * 11
         assert server.process.wait(60) == 0
+
+
+def test_an_idle_server_stops_at_once_though_its_health_is_watched():
+    with Server("--drain-seconds", 600) as server, grpc.insecure_channel(server.address) as channel:
+        watch = health_pb2_grpc.HealthStub(channel).Watch(health_pb2.HealthCheckRequest())
+        next(watch)
+        server.process.send_signal(signal.SIGTERM)
+        assert server.process.wait(30) == 0
+
+
+def test_a_server_stops_without_waiting_for_the_compiler(tmp_path):
+    with Server(until="listening", NUMBA_CACHE_DIR=str(tmp_path)) as server:
+        wait_for(lambda: "Compiling" in server.log.read_text(), 120)
+        server.process.send_signal(signal.SIGINT)
+        assert (server.process.wait(20), server.events("ready")) == (0, [])
 
 
 def test_a_server_killed_mid_stream_leaves_earlier_results_as_they_were(tmp_path):

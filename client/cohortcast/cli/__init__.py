@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
+import importlib.util
 import os
 from typing import Any
 
@@ -23,6 +23,8 @@ COMMANDS = {
     "serve": "serve",
     "bench": "bench",
 }
+if not importlib.util.find_spec("cohortcast_server"):  # The light client.
+    del COMMANDS["serve"]
 
 
 class _Commands(click.Group):
@@ -52,6 +54,8 @@ def _explained(error: Exception) -> str:
 
     if isinstance(error, InputError | ServiceError | OSError):
         return str(error)
+    if isinstance(error, ModuleNotFoundError) and "serve" not in COMMANDS:
+        return f"The light client cannot do this ({error}). Install the whole of cohortcast."
     if isinstance(error, MemoryError):
         return "This machine ran out of memory. Ask for fewer draws, measures or tables."
     return (

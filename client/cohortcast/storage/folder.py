@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import importlib
+import importlib.util
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -50,7 +50,9 @@ class ResultFolder:
     """Takes batches and writes them in a second thread. Without `finish`, nothing is left."""
 
     def __init__(self, folder: Path, format: str, report: bool) -> None:
-        self._folder, self._format, self._report = folder, format, report
+        self._folder, self._format = folder, format
+        # The light client has no plotly.
+        self._report = report and importlib.util.find_spec("plotly") is not None
         self._waiting: dict[str, list[pa.RecordBatch]] = collections.defaultdict(list)
         self._waiting_rows: collections.Counter[str] = collections.Counter()
         self._tables: dict[str, dict[str, Any]] = {}
