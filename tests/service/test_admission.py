@@ -38,6 +38,17 @@ def test_large_jobs_wait_in_order_in_a_bounded_queue_and_a_small_one_passes():
     assert admission.reserved() == 710
 
 
+def test_an_answer_that_is_held_counts_as_memory():
+    admission = Admission(5, Limits(memory_bytes=1000))
+    admission.limits_for(admission.enter()).require("output_bytes", 5000)
+    holding = admission.limits_for(admission.enter(), holds_output=True)
+    holding.require("memory_bytes", 300)
+    holding.require("output_bytes", 400)
+    assert admission.reserved() == 700
+    with pytest.raises(cohortcast.LimitError, match="CSV or Arrow"):
+        holding.require("output_bytes", 5000)
+
+
 def test_a_client_that_is_turned_away_tries_again_until_there_is_room():
     with (
         Server("--max-calls", 1) as server,

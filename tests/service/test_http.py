@@ -134,8 +134,6 @@ def test_a_small_file_that_unpacks_past_the_memory_limit_is_refused():
     pa.feather.write_feather(zeros, sink := io.BytesIO(), "zstd")
     with Server("--http-port", 0, "--max-memory-bytes", "100MB") as server, server.http() as http:
         assert "estimated memory" in with_base(http, "people", sink.getvalue()).text
-        large = country(MANY[:400], end=2120, output={"tables": ["population"]})
-        assert "CSV or Arrow" in str(faults(post(http, large), 413))
 
 
 @pytest.mark.parametrize(

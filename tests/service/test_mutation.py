@@ -1,30 +1,44 @@
 """Our own requests, changed at random, get clean statuses from a server with bounds checks on.
 
-COHORTCAST_MUTATIONS sets how many are sent.
+COHORTCAST_MUTATIONS sets how many are sent to each door.
 """
 
 import collections
+import contextlib
+import copy
+import io
+import json
 import os
 import random
 
 import grpc
+import httpx
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
+import pyarrow.feather
+import pyarrow.parquet
 import pytest
 
 from cohortcast.job import Job
+from cohortcast.settings.shapes import every_setting
 from cohortcast.transport import Upload
+from cohortcast_proto import results
 from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.engine.review import model_names
 from tests.engine.test_combinations import FEATURES, combined
 from tests.outside import ROOT
 from tests.service.servers import Server
 
-CLEAN = {"OK", "INVALID_ARGUMENT", "RESOURCE_EXHAUSTED"}
 WHOLE = [0, 1, 2, 3, 5, 15, 50, 80, 131, 2010, 2020, 2021, 2025, 9999, -1, 2**31 - 1]
 REAL = [0, 1e-300, 1e-9, 0.02, 0.5, 1, 1.5, 20, 100, 1e12, 1e300, -0.4, -1, np.nan, np.inf]
 TEXT = ["", "a", "b", "top", "main", "female", "single", "2020-04-09", "\0", "x" * 300]
 TEXT += [name for names in model_names().values() for name in names]
+SEEDS = range(int(os.environ.get("COHORTCAST_MUTATIONS", 2000)))
+SETTINGS = [name.replace("NAME", "x").split(".") for name in every_setting()]
+SHAPES = [None, True, 2**70, "\ud800", [], {}, [[]], [{}], [None], {"2020": "x"}, {"file": "0"}]
+CHOICES = ["sheet", "scale", "set", "columns", "where", "labels", "encoding", "decimal", "header"]
+WRITERS = [pa.csv.write_csv, pa.csv.write_csv, pa.parquet.write_table, pa.feather.write_feather]
 
 
 def change_setting(message, tables, chance):
@@ -93,45 +107,121 @@ def mutated(upload, chance):
     return [bytes(message) for message in messages]
 
 
-def uploads():
+def any_value(chance):
+    value = chance.choice(chance.choice([WHOLE, REAL, TEXT, SHAPES, results.TABLES]))
+    key = chance.choice(["2020", "sex", "age", "region", "value", "matches"])
+    return copy.deepcopy(chance.choice([value, value, value, [value], {key: value}]))
+
+
+def change_json(node, chance):
+    """Replace, remove or go into one entry."""
+    key = chance.choice(list(node) if isinstance(node, dict) else range(len(node)))
+    if node[key] and isinstance(node[key], dict | list) and chance.random() < 0.85:
+        change_json(node[key], chance)
+    elif chance.random() < 0.2:
+        del node[key]
+    else:
+        node[key] = any_value(chance)
+
+
+def spoilt(content, chance):
+    content, at = bytearray(content), chance.randrange(len(content) or 1)
+    noise = chance.choice([b"", b"\r\n", b'"', b",", b"--", b"\0", chance.randbytes(2)])
+    content[at : chance.choice([at, at + len(noise), at + 9, None])] = noise
+    return bytes(content)
+
+
+def mutated_post(job, chance):
+    files, as_files = {}, chance.random() < 0.5
+
+    def sent(table):
+        if chance.random() < 0.15:
+            table = changed_table(table, chance)
+        if not as_files:
+            return table.to_pylist()
+        chance.choice(WRITERS)(table, sink := io.BytesIO())
+        name = str(len(files))
+        files[name] = spoilt(sink.getvalue(), chance) if chance.random() < 0.2 else sink.getvalue()
+        choices = {chance.choice(CHOICES): any_value(chance)} if chance.random() < 0.2 else {}
+        return {"file": name, **choices}
+
+    settings = json.loads(json.dumps(job, default=sent))
+    for _ in range(chance.choice([0, 1, 1, 2])):
+        change_json(settings, chance)
+    if chance.random() < 0.4:
+        *sections, name = chance.choice(SETTINGS)
+        node = settings
+        for section in sections:
+            node[section] = node[section] if isinstance(node.get(section), dict) else {}
+            node = node[section]
+        node[name] = any_value(chance)
+    text = json.dumps(settings).encode()
+    form = httpx.Request(
+        "POST",
+        "/",
+        files=files | {"projection": text},
+        headers={"content-type": "multipart/form-data; boundary=part"},
+    )
+    body, kind = (form.read(), form.headers["content-type"]) if files else (text, "text/plain")
+    parameters = {"format": chance.choice(["json", "csv", "arrow"])}
+    if chance.random() < 0.2:
+        parameters["table"] = chance.choices([*results.TABLES, *TEXT[:9]], k=chance.choice([1, 2]))
+    return {
+        "url": chance.choice(["/v1/project"] * 4 + ["/v1/check"]),
+        "params": parameters,
+        "content": spoilt(body, chance) if chance.random() < 0.1 else body,
+        "headers": {"content-type": kind[: chance.choice([None] * 30 + [19, 30])]},
+    }
+
+
+def jobs():
     pairs = zip(FEATURES, [*FEATURES][7:] + [*FEATURES][:7], strict=True)
-    jobs = [*(combined(name) for name in FEATURES), *(combined(*pair) for pair in pairs)]
-    return [Job(job).upload for job in [*jobs, *sorted(ROOT.glob("examples/*/projection.toml"))]]
+    return [*(combined(name) for name in FEATURES), *(combined(*pair) for pair in pairs)]
+
+
+@pytest.fixture(scope="module")
+def server():
+    sizes = "--max-memory-bytes", "256MiB", "--max-output-bytes", "64MiB"
+    counts = "--max-years", 200, "--max-draws", 3000
+    # With no heartbeat, an HTTP status waits for the job's end.
+    http = "--http-port", 0, "--heartbeat-seconds", 600
+    with Server(*sizes, *counts, *http, NUMBA_BOUNDSCHECK="1") as server:
+        yield server
+
+
+def assert_clean(server, statuses, clean):
+    tracebacks = {
+        "".join(json.loads(line)["traceback"].splitlines(True)[-7:])
+        for line in server.log.read_text().splitlines()
+        if '"traceback"' in line
+    }
+    seen = collections.Counter(statuses)
+    print(dict(seen), f"peak {server.peak_memory() / 2**20:.0f} MiB", *tracebacks, sep="\n")
+    assert not {seed: status for seed, status in enumerate(statuses) if status not in clean}
+    assert (set(seen), tracebacks) == (clean, set())
+    assert server.peak_memory() < 2 * 2**30
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_mutated_requests_get_only_clean_statuses():
-    ours, seen, unclean = uploads(), collections.Counter(), {}
-    limits = (
-        "--max-memory-bytes",
-        "256MiB",
-        "--max-output-bytes",
-        "64MiB",
-        "--max-years",
-        200,
-        "--max-draws",
-        3000,
-    )
-    with (
-        Server(*limits, NUMBA_BOUNDSCHECK="1") as server,
-        grpc.insecure_channel(server.address) as channel,
-    ):
+def test_mutated_grpc_requests_get_only_clean_statuses(server):
+    examples = sorted(ROOT.glob("examples/*/projection.toml"))
+    ours, statuses = [Job(job).upload for job in [*jobs(), *examples]], []
+    with grpc.insecure_channel(server.address) as channel:
         project = channel.stream_stream("/cohortcast.v1.ProjectionService/Project")
-        for seed in range(int(os.environ.get("COHORTCAST_MUTATIONS", 3000))):
-            chance = random.Random(seed)
+        for chance in map(random.Random, SEEDS):
             call = project(iter(mutated(chance.choice(ours), chance)), timeout=300)
-            try:
+            with contextlib.suppress(grpc.RpcError):
                 collections.deque(call, 0)
-            except grpc.RpcError:
-                if call.code().name not in CLEAN:
-                    unclean[seed] = call.code().name
-            seen[call.code().name] += 1
-        tracebacks = {
-            "".join(entry["traceback"].splitlines(True)[-5:])
-            for entry in server.events("request")
-            if "traceback" in entry
-        }
-        print(dict(seen), f"peak {server.peak_memory() / 2**20:.0f} MiB", *tracebacks, sep="\n")
-        assert not unclean
-        assert set(seen) == CLEAN
-        assert server.peak_memory() < 2 * 2**30
+            statuses.append(call.code().name)
+    assert_clean(server, statuses, {"OK", "INVALID_ARGUMENT", "RESOURCE_EXHAUSTED"})
+
+
+def test_mutated_http_requests_get_only_clean_statuses(server):
+    ours, statuses = jobs(), []
+    with server.http() as http:
+        for chance in map(random.Random, SEEDS):
+            try:
+                statuses.append(http.post(**mutated_post(chance.choice(ours), chance)).status_code)
+            except httpx.TransportError as error:
+                statuses.append(type(error).__name__)
+    assert_clean(server, statuses, {200, 400, 413})

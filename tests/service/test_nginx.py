@@ -68,7 +68,7 @@ def nginx(folder, server):
 @pytest.mark.skipif(not NGINX, reason="needs nginx")
 def test_jobs_that_queue_for_twice_the_read_timeout_arrive_whole(tmp_path):
     """They wait for an endless job's memory, so the silence is as long on any machine."""
-    waiting = country(MANY[:1000], uncertainty={"draws": 100}, output={"tables": ["intervals"]})
+    waiting = country(MANY[:100], uncertainty={"draws": 1000}, output={"tables": ["intervals"]})
     memory = [cohortcast.check(job).size.memory_bytes for job in (ENDLESS, waiting)]
     flags = "--max-memory-bytes", max(memory) + min(memory) // 2, "--heartbeat-seconds", 0.2
     with (
