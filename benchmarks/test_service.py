@@ -16,8 +16,9 @@ import cohortcast
 from benchmarks.conftest import seconds
 from benchmarks.workloads import county_job, request
 from cohortcast.job import Job
-from cohortcast.report.page import write_report
+from cohortcast.report import write_report
 from cohortcast.settings.file import read_projection_file
+from cohortcast.storage.folder import redraw_report
 from cohortcast.transport import Remote
 from tests.outside import ROOT
 from tests.service.servers import PROGRAM
@@ -102,6 +103,6 @@ def test_the_demo_and_its_report(figure, tmp_path):
     figure("  later runs, start to finish", min(later), at_most=3)
     figure(
         "  of which the report",
-        seconds(lambda: write_report(cohortcast.load(tmp_path / "out"), tmp_path / "report.html")),
+        seconds(lambda: redraw_report(tmp_path / "out", write_report)),
         at_most=1,
     )

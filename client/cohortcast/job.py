@@ -15,9 +15,10 @@ from cohortcast.projection import Projection
 from cohortcast.reading import Surroundings
 from cohortcast.reading.uploads import Uploads
 from cohortcast.settings.decoding import decode
-from cohortcast.settings.encoding import FORMAT, encode
+from cohortcast.settings.encoding import encode
 from cohortcast.settings.file import read_projection_file
 from cohortcast.settings.inputs import is_model_name, read_input
+from cohortcast.storage.record import FORMAT
 from cohortcast.transport import Batch, Upload
 from cohortcast_proto.errors import InputError, LimitError
 from cohortcast_proto.v1 import projection_pb2 as pb

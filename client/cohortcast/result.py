@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import functools
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from cohortcast.report import write_report
 from cohortcast.storage.folder import ResultFolder, Stored
-from cohortcast.storage.memory import plain, plain_schema
+from cohortcast.storage.memory import Tables, plain, plain_schema
 from cohortcast.storage.record import read_record
 from cohortcast_proto.errors import quoted, suggestion
 
@@ -20,18 +22,13 @@ if TYPE_CHECKING:
     import polars as pl
 
     from cohortcast.report.charts import Chart
-
-
-class _Tables(Protocol):
-    def rows(self) -> dict[str, int]: ...
-    def schema(self, name: str) -> pa.Schema: ...
-    def batches(self, name: str, columns: list[str]) -> Iterator[pa.RecordBatch]: ...
+    from cohortcast.report.source import Source
 
 
 class Result:
     """What `run` and `load` return. `result["totals"]` is a pyarrow.Table."""
 
-    def __init__(self, tables: _Tables, record: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self, tables: Tables, record: Callable[[], dict[str, Any]]) -> None:
         self._tables = tables
         self._record = record
         self._whole: dict[str, pa.Table] = {}
@@ -58,8 +55,8 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """What was odd, but did not stop the run."""
-        return list(self.record["warnings"])
+        """What was odd, but did not stop the run; and any file read so far that has been edited."""
+        return [*self.record["warnings"], *self._tables.warnings]
 
     def __getitem__(self, name: str) -> pa.Table:
         if name not in self._whole:
@@ -76,7 +73,11 @@ class Result:
         batches = self.batches(name, regions, columns)
         whole = plain_schema(self._tables.schema(name))
         schema = whole if columns is None else pa.schema([whole.field(each) for each in columns])
-        return pa.Table.from_batches(batches, schema)
+        known = len(self._tables.warnings)
+        table = pa.Table.from_batches(batches, schema)
+        for warning in self._tables.warnings[known:]:
+            warnings.warn(warning, stacklevel=2)
+        return table
 
     def batches(
         self, name: str, regions: Sequence[str] | None = None, columns: Sequence[str] | None = None
@@ -113,7 +114,7 @@ class Result:
         """A chart of people by age and sex. It shows in a notebook, and saves as SVG or PNG."""
         from cohortcast.report.charts import pyramid
 
-        return pyramid(self, region, year, scenario)
+        return pyramid(self._source(), region, year, scenario)
 
     def fan_chart(
         self, measure: str = "population", *, region: str | None = None, scenario: str | None = None
@@ -121,17 +122,27 @@ class Result:
         """A chart of one measure over the years, with its intervals."""
         from cohortcast.report.charts import fan_chart
 
-        return fan_chart(self, measure, region, scenario)
+        return fan_chart(self._source(), measure, region, scenario)
 
     def save(
         self, folder: str | os.PathLike[str], *, format: str = "csv", report: bool = True
     ) -> None:
         """Write what `cohortcast run --out` would: tables as "csv", "parquet" or "xlsx"."""
-        with ResultFolder(Path(folder), format, report) as out:
+        with ResultFolder(Path(folder), format, write_report if report else None) as out:
             for name in self.tables:
                 for batch in self._tables.batches(name, self._tables.schema(name).names):
                     out.write(name, batch)
             out.finish(self.record)
+
+    def _source(self) -> Source:
+        from cohortcast.report.source import Source
+
+        return Source(self._tables, self.record)
+
+    def _repr_html_(self) -> str:
+        from cohortcast.report.notebook import summary
+
+        return summary(self._source())
 
     def __repr__(self) -> str:
         settings = self.settings

@@ -72,7 +72,7 @@ def test_a_result_that_was_edited_is_never_replaced(stored):
 def test_an_unfinished_run_changes_nothing(stored):
     before = contents(stored)
     for out in (stored, stored / "new" / "deeper"):
-        with ResultFolder(out, "csv", report=False) as folder:
+        with ResultFolder(out, "csv", None) as folder:
             folder.write("totals", made_up_result(seed=1)["totals"].to_batches()[0])
     assert contents(stored) == before
 

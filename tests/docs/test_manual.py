@@ -8,9 +8,9 @@ import shutil
 import pytest
 
 import cohortcast
-from cohortcast.report.names import NAMES
 from cohortcast.settings.shapes import every_setting
 from cohortcast_proto import results
+from cohortcast_proto.measures import MEASURES
 from tests.client.projections import command
 from tests.outside import ROOT
 
@@ -80,7 +80,7 @@ def test_the_reference_names_every_table_column_and_measure():
     assert columns <= quoted_words("results.md")
     assert (
         set(results.INDICATORS)
-        <= set(NAMES)
+        <= set(MEASURES)
         <= quoted_words("results.md", "sectors.md", "regions.md", "aids.md")
     )
 

@@ -7,10 +7,10 @@ import click
 import cohortcast
 from cohortcast.cli import main
 from cohortcast.report.charts import Chart
-from cohortcast.report.names import NAMES
 from cohortcast.settings.shapes import every_setting
 from cohortcast.transport.connection import Connection
 from cohortcast_proto import results
+from cohortcast_proto.measures import MEASURES
 from cohortcast_server.engine.review import model_names
 
 
@@ -55,7 +55,7 @@ def _commands():
 
 
 def surface():
-    lines = {*_python(), *_commands(), *(f"measure {name}" for name in NAMES)}
+    lines = {*_python(), *_commands(), *(f"measure {name}" for name in MEASURES)}
     lines |= {f"setting {name}" for name in every_setting()}
     lines |= {
         f"choice {setting} {name}" for setting, names in model_names().items() for name in names

@@ -1,1 +1,16 @@
-"""report.html, and single charts for notebooks and papers."""
+"""A result as readers see it: its tables, charts, maps and words, and the page that shows them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cohortcast.storage.memory import Tables
+
+
+def write_report(tables: Tables, record: Mapping[str, Any], path: Path, **maps: Any) -> list[str]:
+    """`page.write_report`, which is loaded only now."""
+    from cohortcast.report import page
+
+    return page.write_report(tables, record, path, **maps)

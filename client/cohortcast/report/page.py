@@ -6,37 +6,51 @@ import html
 import importlib.util
 import json
 import string
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from cohortcast.report.content import content
+from cohortcast.report.source import Source
+from cohortcast.storage.memory import Tables
 
-if TYPE_CHECKING:
-    from cohortcast.result import Result
-
-_SCRIPTS = ("elements.js", "charts.js", "sections.js", "regions.js", "main.js")
+_SCRIPTS = ("elements", "tables", "charts", "sections", "regions", "main")
 
 
-def write_report(result: Result, path: Path) -> None:
-    own, data = resources.files(__package__) / "assets", content(result)
+def write_report(
+    tables: Tables,
+    record: Mapping[str, Any],
+    path: Path,
+    boundaries: Path | None = None,
+    key: str | None = None,
+) -> list[str]:
+    """Returns what matching the `boundaries`, by their property `key`, turned up."""
+    own, source = resources.files(__package__) / "assets", Source(tables, record)
+    data, numbers, warnings = content(source, boundaries, key)
     page = string.Template((own / "page.html").read_text("utf-8")).substitute(
-        title=html.escape(data["settings"].get("title", "Population projection")),
+        title=html.escape(source.title),
         style=(own / "style.css").read_text("utf-8"),
         # With no "<" in it, no text of a user's can end the script element.
         data=json.dumps(data, separators=(",", ":"), default=str).replace("<", "\\u003c"),
-        plotly=_plotly(),
-        script="\n".join((own / name).read_text("utf-8") for name in _SCRIPTS),
+        script="\n".join((own / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
+        bulk="\0",
     )
-    path.write_text(page, "utf-8", "replace")
+    before, _, after = page.encode("utf-8", "replace").rpartition(b"\0")
+    with path.open("wb") as file:
+        file.write(before)
+        for packed in numbers:
+            file.writelines([b'<script type="text/plain" class="numbers">', packed, b"</script>\n"])
+        file.writelines([b"<script>", _plotly(), b"</script>", after])
+    return warnings
 
 
-def _plotly() -> str:
+def _plotly() -> bytes:
     """Read from the Python package without importing it, which would be slow."""
     package = importlib.util.find_spec("plotly")
     if package is None or package.origin is None:
         raise ModuleNotFoundError(
-            "The report needs plotly: pip install plotly, or use --no-report."
+            "The report needs plotly: pip install plotly, or use --no-report.", name="plotly"
         )
     script = Path(package.origin).parent / "package_data" / "plotly.min.js"
-    return script.read_text("utf-8").replace("</script", "<\\/script")
+    return script.read_bytes().replace(b"</script", b"<\\/script")

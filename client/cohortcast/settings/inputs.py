@@ -40,9 +40,13 @@ def read_input(
         if setting != "base.population":
             raise InputError(f"{setting} is a result; only base.population can be one.")
         if isinstance(value, Result):
-            return Reading(base_from(value, around.start)), {"given_as": "Result"}
-        assert isinstance(folder, Path)
-        return Reading(base_from(load(folder / value), around.start)), os.fspath(value)
+            result = value
+        else:
+            assert isinstance(folder, Path)
+            result = load(folder / value)
+        reading = Reading(base_from(result, around.start))
+        reading.warnings.extend(result.warnings[len(result.record["warnings"]) :])
+        return reading, {"given_as": "Result"} if result is value else os.fspath(value)
     if hasattr(value, "__arrow_c_stream__"):
         return tidy_table(setting, _as_arrow(setting, value), around), {
             "given_as": type(value).__name__

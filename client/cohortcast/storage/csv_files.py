@@ -32,7 +32,7 @@ class Writer:
         if name not in self._files:
             self._files[name] = pa.OSFile(str(self._staging.claim(file_name(name))), "wb")
             self._files[name].write(",".join(rows.column_names).encode() + b"\n")
-        for batch in rows.combine_chunks().to_batches():
+        for batch in rows.to_batches():
             batch, labels = _relabel(batch, guard)
             options = pyarrow.csv.WriteOptions(
                 include_header=False,

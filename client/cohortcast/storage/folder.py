@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import importlib.util
-from collections.abc import Iterator, Mapping
+import importlib
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Protocol, Self
 
 import pyarrow as pa
 
-from cohortcast.storage.memory import in_order
-from cohortcast.storage.record import describe_table, read_record, schema_of
+from cohortcast.storage.memory import Received, Tables, in_order
+from cohortcast.storage.record import describe_table, fingerprint, read_record, schema_of
 from cohortcast.storage.staging import Staging
 from cohortcast_proto.errors import InputError, quoted, suggestion
 
@@ -22,6 +22,11 @@ FORMATS = {"csv": "csv_files", "parquet": "parquet_files", "xlsx": "workbook"}
 
 _ROWS_A_WRITE = 65_536
 _WRITES_IN_FLIGHT = 4
+# A result up to this size is kept for the report, which then need not read it back.
+_MOST_BYTES_KEPT = 200 * 2**20
+
+# Writes the report of some tables and their record to a path, and returns its warnings.
+Report = Callable[[Tables, Mapping[str, Any], Path], list[str]]
 
 
 class Writer(Protocol):
@@ -46,17 +51,23 @@ def _format(name: str) -> Format:
     return importlib.import_module(f"{__package__}.{FORMATS[name]}")
 
 
+def table_files(record: Mapping[str, Any]) -> list[str]:
+    """The names of the files that hold a stored result's tables."""
+    format = _format(record["file_format"])
+    return list(dict.fromkeys(map(format.file_name, record["tables"])))
+
+
 class ResultFolder:
     """Takes batches and writes them in a second thread. Without `finish`, nothing is left."""
 
-    def __init__(self, folder: Path, format: str, report: bool) -> None:
-        self._folder, self._format = folder, format
-        # The light client has no plotly.
-        self._report = report and importlib.util.find_spec("plotly") is not None
+    def __init__(self, folder: Path, format: str, report: Report | None) -> None:
+        self._folder, self._format, self._report = folder, format, report
         self._waiting: dict[str, list[pa.RecordBatch]] = collections.defaultdict(list)
         self._waiting_rows: collections.Counter[str] = collections.Counter()
         self._tables: dict[str, dict[str, Any]] = {}
         self._writes: collections.deque[Future[None]] = collections.deque()
+        self._kept = Received() if report else None
+        self._bytes = 0
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -70,7 +81,9 @@ class ResultFolder:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._clean_up.close()
+        # Closing a file that could not be written fails again, and would hide the first failure.
+        with contextlib.suppress(OSError):
+            self._clean_up.close()
 
     def write(self, name: str, batch: pa.RecordBatch) -> None:
         if name not in self._tables:
@@ -79,49 +92,56 @@ class ResultFolder:
         self._waiting[name].append(batch)
         self._waiting_rows[name] += len(batch)
         if self._waiting_rows[name] >= _ROWS_A_WRITE:
-            self._flush(name)
+            with self._staging.explaining_failure():
+                self._flush(name)
 
     def finish(self, record: Mapping[str, Any]) -> dict[str, Any]:
         """Draw the report, put the result in place of the earlier one, and give its record."""
-        for name in list(self._waiting):
-            self._flush(name)
-        for write in self._writes:
-            write.result()
         tables = {name: self._tables[name] for name in in_order(self._tables)}
         record = {**record, "file_format": self._format, "tables": tables, "files": {}}
-        self._writer.finish(record)
-        if self._report_path:
-            _draw_report(self._staging.aside, record, self._report_path)
-        return self._staging.commit(record)
+        with self._staging.explaining_failure():
+            for name in list(self._waiting):
+                self._flush(name)
+            for write in self._writes:
+                write.result()
+            self._writer.finish(record)
+            if self._report and self._report_path:
+                self._report(
+                    self._kept or Stored(self._staging.aside, record), record, self._report_path
+                )
+            return self._staging.commit(record)
 
     def _flush(self, name: str) -> None:
-        rows = pa.Table.from_batches(self._waiting.pop(name))
+        rows = pa.Table.from_batches(self._waiting.pop(name)).combine_chunks()
         del self._waiting_rows[name]
+        self._bytes += rows.nbytes
+        if self._bytes > _MOST_BYTES_KEPT:
+            self._kept = None
+        if self._kept:
+            for batch in rows.to_batches() or [pa.RecordBatch.from_pylist([], rows.schema)]:
+                self._kept.add(name, batch)
         self._writes.append(self._thread.submit(self._writer.write, name, rows))
         while len(self._writes) > _WRITES_IN_FLIGHT or (self._writes and self._writes[0].done()):
             self._writes.popleft().result()
 
 
-def redraw_report(folder: Path) -> Path:
+def redraw_report(folder: Path, report: Report) -> list[str]:
+    """Replace the report of a folder. Returns what making it turned up."""
     record = read_record(folder)
-    with Staging(folder) as staging:
-        _draw_report(folder, record, staging.claim(REPORT_NAME))
+    stored = Stored(folder, record)
+    with Staging(folder) as staging, staging.explaining_failure():
+        warnings = report(stored, record, staging.claim(REPORT_NAME))
         staging.commit(record)
-    return folder / REPORT_NAME
-
-
-def _draw_report(folder: Path, record: dict[str, Any], path: Path) -> None:
-    from cohortcast.report.page import write_report
-    from cohortcast.result import Result
-
-    write_report(Result(Stored(folder, record), record.copy), path)
+    return [*stored.warnings, *warnings]
 
 
 class Stored:
-    """The tables of a folder, read afresh each time."""
+    """The tables of a folder, read afresh each time. A file that was edited gets a warning."""
 
     def __init__(self, folder: Path, record: Mapping[str, Any]) -> None:
+        self.warnings: list[str] = []
         self._folder, self._record = folder, record
+        self._unchecked = dict(record["files"])
 
     def rows(self) -> dict[str, int]:
         return {name: table["rows"] for name, table in self._record["tables"].items()}
@@ -146,4 +166,10 @@ class Stored:
             raise InputError(
                 f"{path} has {found:,} rows of {name}, but the run wrote {written:,}. "
                 "It has been cut short or edited; run the projection again."
+            )
+        expected = self._unchecked.pop(path.name, None)
+        if expected and fingerprint(path) != expected:
+            self.warnings.append(
+                f"{path.name} in the results {quoted(self._folder.name)} has been changed since "
+                "cohortcast wrote it, so its figures may not be those of the run."
             )

@@ -18,7 +18,16 @@ import pyarrow as pa
 from cohortcast.storage.memory import plain_schema
 from cohortcast_proto.results import NUMBER
 
-_YEARS_ACROSS = ("population", "deaths", "urban_rural", "households", "labour", "rates", "hiv")
+_YEARS_ACROSS = (
+    "population",
+    "group_population",
+    "deaths",
+    "urban_rural",
+    "households",
+    "labour",
+    "rates",
+    "hiv",
+)
 _SEXES = ("female", "male")
 _BOTH, _ALL_AGES = "both", "All ages"
 _NUMBER_WIDTH, _WIDEST = 12, 40

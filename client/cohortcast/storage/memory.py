@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import Protocol
 
 import pyarrow as pa
 
 from cohortcast_proto.results import TABLES, TEXT
 
 
+class Tables(Protocol):
+    """The tables of a result, wherever they are kept. Their text may be dictionary-encoded."""
+
+    warnings: list[str]  # what reading them has turned up so far
+
+    def rows(self) -> dict[str, int]: ...
+    def schema(self, name: str) -> pa.Schema: ...
+    def batches(self, name: str, columns: list[str]) -> Iterator[pa.RecordBatch]: ...
+
+
 class Received:
     def __init__(self) -> None:
+        self.warnings: list[str] = []
         self._batches: dict[str, list[pa.RecordBatch]] = {}
 
     def add(self, name: str, batch: pa.RecordBatch) -> None:

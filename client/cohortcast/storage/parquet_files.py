@@ -35,7 +35,7 @@ class Writer:
                 | dict.fromkeys(keys, "snappy"),
                 store_schema=False,  # so that other programs see plain text, not categories
             )
-        self._files[name].write_table(rows.combine_chunks())
+        self._files[name].write_table(rows)
 
     def finish(self, record: Mapping[str, Any]) -> None:
         self.close()

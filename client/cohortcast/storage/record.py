@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import re
+import shlex
 import zlib
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 import pyarrow as pa
 
-from cohortcast.settings.encoding import require_known_format
 from cohortcast_proto.errors import InputError
 from cohortcast_proto.results import NUMBER, WHOLE
 
 RECORD_NAME = "run.json"
+FORMAT = 1  # of result folders
 
 _TYPES = {"text": pa.string(), "whole": WHOLE, "number": NUMBER}
 _REQUIRED = {
@@ -27,6 +29,7 @@ _REQUIRED = {
     "tables": dict,
     "files": dict,
 }
+_NOT_PATHS = ("title", "name", "where", "sheet", "columns")
 # A record may have been edited, and must never lead us to a file outside its folder.
 _PLAIN_NAME = re.compile(r"[a-z0-9_]+(\.[a-z]+)?")
 
@@ -45,7 +48,11 @@ def read_record(folder: Path) -> dict[str, Any]:
     except (ValueError, RecursionError):
         record = None
     if isinstance(record, dict):
-        require_known_format(record.get("format"), str(path))
+        if isinstance(format := record.get("format"), int) and format > FORMAT:
+            raise InputError(
+                f"{path} has format {format}, and this version of cohortcast reads up to format "
+                f"{FORMAT}. Upgrade cohortcast to open it."
+            )
         if _is_sound(record):
             return record
     raise InputError(f"{path} is damaged, or was not written by cohortcast.")
@@ -66,8 +73,37 @@ def _is_sound(record: Mapping[str, Any]) -> bool:
 
 
 def write_record(record: Mapping[str, Any], path: Path) -> None:
-    text = json.dumps(record, indent=2, ensure_ascii=False, default=str)
+    text = json.dumps(without_folders(record), indent=2, ensure_ascii=False, default=str)
     path.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def without_folders(record: Mapping[str, Any]) -> dict[str, Any]:
+    """With only the last part of each path that was typed in full, since results get passed on."""
+    full: dict[str, str] = {}
+
+    def shortened(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {k: v if k in _NOT_PATHS else shortened(v) for k, v in value.items()}
+        if isinstance(value, list):
+            return [shortened(each) for each in value]
+        for path in (PurePosixPath(value), PureWindowsPath(value)) if type(value) is str else ():
+            if path.is_absolute() and path.name:
+                return full.setdefault(value, path.name)
+        return value
+
+    short = {**record, "settings": shortened(record["settings"])}
+    if isinstance(record.get("command"), str):
+        with contextlib.suppress(ValueError):
+            short["command"] = shlex.join(shortened(shlex.split(record["command"])))
+    if isinstance(record.get("inputs"), dict):
+        short["inputs"] = {}
+        for path, digest in record["inputs"].items():
+            name = shortened(path)
+            short["inputs"][f"{name} ({digest[:8]})" if name in short["inputs"] else name] = digest
+    for key in ("warnings", "notes"):
+        for path in sorted(full, key=len, reverse=True) if key in record else ():
+            short[key] = [str(line).replace(path, full[path]) for line in short[key]]
+    return short
 
 
 def describe_table(schema: pa.Schema, rows: int) -> dict[str, Any]:

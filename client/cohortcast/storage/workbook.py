@@ -26,10 +26,15 @@ _NUMBER_FORMATS = {
     "backtest": _RATE,
     "probabilities": "#,##0.000",
     "life_tables": "#,##0.00000",
+    "child_mortality": _RATE,
+    "migration_rates": "0.0000",
+    "forecasts": "#,##0.000",
 }
 # These tables hold people in some rows and rates in others.
 _BY_SIZE = "[>=1000]#,##0;[<=-1000]-#,##0;0.00"
-_NUMBER_FORMATS |= dict.fromkeys(["intervals", "differences", "draws", "derived"], _BY_SIZE)
+_NUMBER_FORMATS |= dict.fromkeys(
+    ["intervals", "differences", "draws", "derived", "calibration", "group_intervals"], _BY_SIZE
+)
 
 
 def file_name(table: str) -> str:

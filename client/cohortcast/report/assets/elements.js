@@ -1,57 +1,68 @@
-// Building the page. Text only ever goes in as text.
-const data = JSON.parse(document.getElementById("data").textContent);
-const { years } = data;
-const [firstYear, lastYear] = [years[0], years.at(-1)];
-const step = data.settings.step ?? 1;
+// The data, and building the page from it. Text only ever goes in as text.
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const areas = new Map(data.areas.map(([id, code, label, parent]) => [id, { id, code, label: label || "The population", parent, children: [] }]));
+areas.forEach((area) => areas.get(area.parent)?.children.push(area));
+const chosen = {
+  area: areas.get(0),
+  scenario: data.scenarios.includes("main") ? "main" : data.scenarios[0],
+  everyYear: false,
+};
 
-function el(tag, attributes = {}, ...children) {
-  const element = document.createElement(tag);
+function filled(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element[name] = value;
-    else element.setAttribute(name, value);
+    else if (value != null && value !== false) element.setAttribute(name, value);
   }
-  element.append(...children.flat().filter((child) => child || child === 0));
+  children.flat(3).filter(Boolean).forEach((child) => element.append(child));
   return element;
 }
 
+const el = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) => filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
 function section(title, ...children) {
-  const parts = children.flat().filter(Boolean);
-  return parts.length ? el("section", {}, el("h2", {}, title), parts) : null;
+  const parts = children.flat(3).filter(Boolean);
+  const id = title.toLowerCase().replace(/[^a-z]+/g, "-");
+  return parts.length ? el("section", { id }, el("h2", {}, title), parts) : null;
+}
+
+// Its content is made when it is first opened.
+function folded(title, make) {
+  const details = el("details", {}, el("summary", {}, title));
+  details.fill = () => details.children.length === 1 && details.append(make());
+  details.ontoggle = () => (details.fill(), markScrolling());
+  return details;
 }
 
 const note = (text) => el("p", { class: "note" }, text);
 const list = (items) => items?.length > 0 && el("ul", {}, items.map((item) => el("li", {}, item)));
+const capital = (text) => text.slice(0, 1).toUpperCase() + text.slice(1);
 
-function number(value, decimals = 0, signDisplay = "negative") {
-  if (value == null || !Number.isFinite(value)) return "–";
-  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
-  return value.toLocaleString("en-US", { ...digits, signDisplay }).replace("-", "−");
+const formats = [];
+function number(value, decimals = 0) {
+  formats[decimals] ??= new Intl.NumberFormat("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: "negative" });
+  return Number.isFinite(value) ? formats[decimals].format(value).replace("-", "−") : "–";
 }
 
-const signed = (value, decimals = 0) => number(value, decimals, "exceptZero");
-const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
+const signed = (value, decimals = 0) => (value > 0 ? "+" : "") + number(value, decimals);
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+const withCode = ({ code, label }) => (!code || areas.size === 1 || label === code || label.endsWith(`(${code})`) ? label : `${label} (${code})`);
 
-function table(label, heads, rows, wordColumns = 1) {
-  const kind = (place) => (place < wordColumns ? { class: "words" } : {});
-  const cell = (text, place) => (place ? el("td", kind(place), text) : el("th", { scope: "row" }, text));
-  const head = el("tr", {}, heads.map((text, place) => el("th", { scope: "col", ...kind(place) }, String(text))));
-  const body = el("tbody", {}, rows.map((row) => el("tr", {}, row.map(cell))));
-  const frame = { class: "scroll", tabindex: 0, role: "region", "aria-label": label };
-  return el("div", frame, el("table", {}, el("thead", {}, head), body));
+// The inverse of `packed` in content.py.
+function unpacked(text, count) {
+  const bytes = atob(text);
+  const values = new Float64Array(count);
+  const waiting = new Uint32Array(count);
+  for (let place = 0; place < count; place++) waiting[place] = place;
+  for (let at = 0, weight = 1, left = count; left > 0; weight *= 128) {
+    let kept = 0;
+    for (let place = 0; place < left; place++) {
+      const byte = bytes.charCodeAt(at++);
+      values[waiting[place]] += (byte & 127) * weight;
+      if (byte > 127) waiting[kept++] = waiting[place];
+    }
+    left = kept;
+  }
+  return (place) => (values[place] === 0 ? NaN : values[place] % 2 ? (values[place] - 1) / 2 : -values[place] / 2);
 }
-
-// The first and the last of some years, and evenly spaced ones between.
-function some(every, most) {
-  const gap = [1, 2, 5, 10, 20, 50, 100, 500].find((gap) => (every.length - 1) / gap < most);
-  return every.filter((_, place) => place % gap === 0 || place === every.length - 1);
-}
-
-function nameOf(region) {
-  if (region.code === "total" && data.regions.length === 1) return "The population";
-  if (region.code === null || !region.name) return region.name ?? region.code;
-  return `${region.name} (${region.code})`;
-}
-
-// The central population of a view, or failing that the median of its draws.
-const peopleOf = (view) => view.series?.population ?? view.bands?.population?.[0];

@@ -1,91 +1,121 @@
-// Choosing a region and a scenario, and the sections that hold for the whole run.
-const chosen = { region: data.regions[0], scenario: Math.max(data.scenarios.indexOf("main"), 0) };
-const byId = (id) => document.getElementById(id);
+// Choosing a region and a scenario, the sections that hold for the whole run, and printing.
+const MOST_PRINTED_VIEWS = 500;
+const spellings = new Map([...areas.values()].flatMap((area) => [area.label, area.code, withCode(area)].map((text) => [text?.toLowerCase(), area])));
 
-function show() {
-  const { region, scenario } = chosen;
-  const view = region.views[scenario];
-  document.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.purge(plot));
-  const which = data.scenarios.length > 1 && el("p", { class: "note printed" }, `Scenario: ${data.scenarios[scenario]}`);
-  const parts = [which, answer(region, view), scenarios(region), uncertainty(view), pyramid(view), assumptions(view), indicators(view), repair(view), ...consequences(view), regionTable(scenario, chooseFromTable)];
-  byId("view").replaceChildren(...parts.filter(Boolean));
-  undrawn.splice(0).forEach((paint) => paint());
+const purge = (within) => within.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.purge(plot));
+
+function paint() {
+  undrawn.splice(0).forEach((draw) => draw());
+  markScrolling();
 }
 
-function chooseFromTable(region) {
-  chosen.region = region;
-  byId("region").value = nameOf(region);
+function show() {
+  const { area, scenario } = chosen;
+  const tables = tablesOf(area, scenario);
+  const parts = [
+    answer(area, tables),
+    area.id === 0 && section("Key findings", list(data.findings[scenario])),
+    map(scenario),
+    ...topics(tables),
+    regions(scenario, tables.filter((table) => table.kind === "side-by-side")),
+    comparison(),
+  ];
+  purge(byId("view"));
+  byId("view").replaceChildren(...parts.filter(Boolean));
+  const links = [...document.querySelectorAll("#view h2, #general h2")].map((heading) => el("a", { href: `#${heading.parentNode.id}` }, heading.textContent));
+  byId("contents").replaceChildren(...links);
+  paint();
+}
+
+function choose(area) {
+  chosen.area = area;
+  byId("region").value = withCode(area);
   show();
   window.scrollTo(0, 0);
-  byId("region").focus();
+  byId("answer")?.setAttribute("tabindex", -1);
+  byId("answer")?.focus({ preventScroll: true });
+}
+
+// A box for the region and a list of scenarios, which change `state` and then call `changed`.
+function pickers(prefix, state, changed) {
+  const oninput = ({ target }) => {
+    const area = spellings.get(target.value.trim().toLowerCase());
+    if (area && area !== state.area) (state.area = area), changed();
+  };
+  // A search box lists only what matches its text, so it empties while it is in use.
+  const onfocus = ({ target }) => ((target.placeholder = withCode(state.area)), (target.value = ""));
+  const onblur = ({ target }) => (target.value = withCode(state.area));
+  const search = el("input", { type: "search", id: `${prefix}region`, list: "names", value: withCode(state.area), oninput, onfocus, onblur });
+  const onchange = ({ target }) => ((state.scenario = data.scenarios[target.selectedIndex]), changed());
+  const select = el("select", { id: `${prefix}scenario`, onchange }, data.scenarios.map((name) => el("option", { selected: name === state.scenario }, name)));
+  return [areas.size > 1 && el("label", {}, "Region", search), data.scenarios.length > 1 && el("label", {}, "Scenario", select)];
 }
 
 function choices() {
-  const known = new Map(data.regions.flatMap((region) => [region.name, region.code, nameOf(region)].map((text) => [text?.toLowerCase(), region])));
-  const oninput = ({ target }) => {
-    const region = known.get(target.value.trim().toLowerCase());
-    if (region && region !== chosen.region) (chosen.region = region), show();
-  };
-  // A search box lists only what matches its text, so it empties while it is in use.
-  const onfocus = ({ target }) => ((target.placeholder = nameOf(chosen.region)), (target.value = ""));
-  const onblur = ({ target }) => (target.value = nameOf(chosen.region));
-  const search = el("input", { type: "search", id: "region", list: "names", value: nameOf(chosen.region), oninput, onfocus, onblur });
-  const names = el("datalist", { id: "names" }, data.regions.map((region) => el("option", { value: nameOf(region) })));
-  const onchange = ({ target }) => ((chosen.scenario = target.selectedIndex), show());
-  const select = el("select", { id: "scenario", onchange }, data.scenarios.map((name) => el("option", {}, name)));
-  select.selectedIndex = chosen.scenario;
+  const onchange = ({ target }) => ((chosen.everyYear = target.checked), show());
+  const views = areas.size * data.scenarios.length;
   return [
-    data.regions.length > 1 && el("label", {}, "Region", search, names),
-    data.scenarios.length > 1 && el("label", {}, "Scenario", select),
-  ].filter(Boolean);
+    pickers("", chosen, show),
+    el("datalist", { id: "names" }, [...areas.values()].map((area) => el("option", { value: withCode(area) }))),
+    data.across.length < data.years.length && el("label", {}, el("input", { type: "checkbox", id: "every-year", onchange }), " Every year"),
+    views > 1 && el("button", { id: "print-all", onclick: printAll }, views > MOST_PRINTED_VIEWS ? "Print with its regions" : `Print all ${areas.size > 1 ? "regions" : "scenarios"}`),
+  ];
 }
 
 function about() {
-  const { start, end, reference_day: day = "07-01", uncertainty } = data.settings;
-  const date = new Date(`2000-${day}T12:00Z`).toLocaleDateString("en-GB", { day: "numeric", month: "long", timeZone: "UTC" });
-  const facts = [`Projected from ${start} to ${end}`, `populations at ${date}`];
+  const { start, end, uncertainty } = data.settings;
+  const facts = [`Projected from ${start} to ${end}`, `populations at ${data.day}`];
   if (uncertainty) facts.push(`intervals from ${counted(uncertainty.draws, "draw")}`);
   if (data.warnings.length) facts.push(`${counted(data.warnings.length, "warning")}, listed at the end`);
   return `${facts.join("; ")}.`;
 }
 
-function scores() {
-  const figures = ["median_error", "mean_error", "bias", "interval", "coverage", "interval_score"];
-  const heads = ["Method", "Of", "Size of area", "Areas", "Median error, %", "Mean error, %", "Bias, %", "Interval, %", "Coverage, %", "Interval score"];
-  const rows = data.backtest.map((row) => [row.method, row.target, row.size_class, number(row.areas), ...figures.map((name) => number(row[name], name === "interval" ? 0 : 1))]);
-  return rows.length > 0 && table("Back-test", heads, rows, 3);
-}
-
 function general() {
   const hashes = Object.entries(data.inputs ?? {}).map(([name, hash]) => `${hash}  ${name}`);
-  const folded = (title, text) => el("details", {}, el("summary", {}, title), el("pre", {}, text));
+  const text = (title, lines) => folded(title, () => el("pre", {}, lines));
+  const files = [...data.files, "run.json"].map((name) => el("a", { href: name }, name));
   return [
-    section("Back-test", scores()),
+    section("Errors in the past", tablesOf(null, chosen.scenario, ["backtest"]).map(tableView)),
+    section("Assumptions and method", data.method.map(([heading, paragraphs]) => [el("h3", {}, heading), paragraphs.map((words) => el("p", {}, words))])),
     section("Warnings", list(data.warnings)),
     section("What this report leaves out", list(data.left_out), data.left_out.length > 0 && note("The tables beside it hold everything.")),
+    section("Files", el("p", {}, "Tables on this page are rounded so that they add up. The unrounded figures are in these files, beside this one."), el("p", { class: "controls" }, files)),
     section(
       "How to reproduce this run",
       el("p", {}, `Made with cohortcast ${data.version}${data.seed == null ? "" : `, seed ${data.seed}`}. The same version, settings and inputs give the same figures.`),
       data.command && el("pre", {}, data.command),
-      folded("Settings", JSON.stringify(data.settings, null, 2)),
-      folded("SHA-256 of the inputs", hashes.join("\n")),
-      data.notes.length > 0 && folded("How the inputs were read", data.notes.join("\n")),
+      text("Settings", JSON.stringify(data.settings, null, 2)),
+      text("SHA-256 of the inputs", hashes.join("\n")),
+      data.notes.length > 0 && text("How the inputs were read", data.notes.join("\n")),
     ),
-  ].filter(Boolean);
+  ];
+}
+
+// Adds the totals and ages of every region and scenario; of very many, those of the chosen one's children.
+function printAll() {
+  const isWhole = areas.size * data.scenarios.length <= MOST_PRINTED_VIEWS;
+  const printed = isWhole ? [...areas.values()] : chosen.area.children.slice(0, MOST_PRINTED_VIEWS);
+  const own = (area) => (isWhole ? data.scenarios : [chosen.scenario]).flatMap((scenario) => tablesOf(area, scenario, ["totals", "age-sex"]));
+  const view = (table) => forScreenAndPaper(table, () => atTheUsualYears(table));
+  byId("annex").replaceChildren(...printed.map((area) => el("section", {}, el("h2", {}, withCode(area)), own(area).map(view))));
+  window.print();
 }
 
 // Paper is narrower than most screens, and Plotly does not notice printing by itself.
 function fitCharts(width) {
   document.body.style.width = width;
+  document.body.classList.toggle("paper", width !== "");
   document.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.relayout(plot, { width: width ? plot.clientWidth : null }));
 }
 
 window.onbeforeprint = () => {
-  document.querySelectorAll("details").forEach((details) => (details.open = true));
+  document.querySelectorAll("#view details").forEach((details) => details.isPrinted !== false && (details.fill(), (details.open = true)));
+  document.querySelectorAll(".panels").forEach((paper) => paper.fill());
   fitCharts("180mm");
 };
-window.onafterprint = () => fitCharts("");
+window.onafterprint = () => (fitCharts(""), byId("annex").replaceChildren());
+window.onresize = markScrolling;
 byId("about").textContent = about();
-byId("choices").append(...choices());
-byId("general").append(...general());
+filled(byId("choices"), {}, choices());
+filled(byId("general"), {}, general());
 show();
