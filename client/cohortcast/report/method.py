@@ -183,8 +183,7 @@ def _method(settings: Settings, has_rates: bool) -> Iterator[str]:
             convention, f"The step follows the convention {in_quotes(convention)}."
         )
     elif "totals" in settings.get("shares", ()):
-        yield "It uses the ratio method: totals that were projected elsewhere are shared among"
-            " regions."
+        yield "It uses the ratio method: totals projected elsewhere are shared among regions."
     else:
         yield (
             "It is made from censuses alone: each cohort changes as the cohort of its age did"
@@ -234,7 +233,7 @@ def _scenarios(settings: Settings) -> Iterator[str]:
         yield f"The variant {in_quotes(name)} {_VARIANTS.get(name, 'is as the UN defines it')}."
     for name, own in list(settings.get("scenarios", {}).items())[:_MOST_SCENARIOS]:
         changes = "; ".join(f"{key} = {value}" for key, value in flattened(own))
-        yield f"The scenario {in_quotes(name)} differs from the main one in: {changes or 'nothing'}."
+        yield f"The scenario {in_quotes(name)} has these changes: {changes or 'none'}."
     shifts = [
         f"{text} {', '.join(f'{each:g}' for each in values)}"
         for name, text in _SHIFTS.items()
