@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -125,14 +125,91 @@ class Result:
         return fan_chart(self._source(), measure, region, scenario)
 
     def save(
-        self, folder: str | os.PathLike[str], *, format: str = "csv", report: bool = True
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        format: str = "csv",
+        report: bool = True,
+        boundaries: str | os.PathLike[str] | None = None,
+        key: str | None = None,
     ) -> None:
-        """Write what `cohortcast run --out` would: tables as "csv", "parquet" or "xlsx"."""
-        with ResultFolder(Path(folder), format, write_report if report else None) as out:
+        """Write what `cohortcast run --out` would: tables as "csv", "parquet" or "xlsx".
+
+        With `boundaries` and `key`, as in `publish`, the report has shaded maps.
+        """
+        outlines = Path(boundaries) if boundaries else None
+        page = functools.partial(write_report, boundaries=outlines, key=key)
+        with ResultFolder(Path(folder), format, page if report else None) as out:
             for name in self.tables:
                 for batch in self._tables.batches(name, self._tables.schema(name).names):
                     out.write(name, batch)
-            out.finish(self.record)
+            out.finish({**self.record, "warnings": self.warnings})
+        for warning in out.warnings:
+            warnings.warn(warning, stacklevel=2)
+
+    def publish(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        format: str | None = None,
+        regions: Sequence[str] | None = None,
+        level: int | None = None,
+        years: Iterable[int] | None = None,
+        scenario: str | None = None,
+        open_age: int | None = None,
+        round_to: int = 1,
+        boundaries: str | os.PathLike[str] | None = None,
+        key: str | None = None,
+        maps: Sequence[str] | None = None,
+        publisher: str | None = None,
+        template: str | os.PathLike[str] | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Path:
+        """Write a volume with key findings, method, charts and numbered tables that add up.
+
+        Args:
+            path: A file, or a folder for CSV. An earlier volume is replaced unless it was edited.
+            format: "docx" or "pdf" for the volume, "xlsx" or "csv" for its tables alone. By
+                default that of the path's ending.
+            regions: Codes or names to print, each with the regions within it. By default all.
+            level: The lowest level of regions to print; 0 is the top.
+            years: Those to print. By default all, or of a long projection evenly spaced ones.
+            scenario: The one to print in full, by default "main". The others are in brief.
+            open_age: The age in years at which to close tables, as in 80+.
+            round_to: Counts are rounded to multiples of this many people.
+            boundaries: A GeoJSON file of the regions, for shaded maps.
+            key: Its property with each region's code or name. By default the one that fits best.
+            maps: The measures to shade. By default "growth" and "percent_65_plus".
+            publisher: The office, for the title page and the source lines.
+            template: A Word document whose styles, page and footer to use.
+            progress: Called with the parts done and their total.
+
+        Returns:
+            The path. Regions that match no shape are named in a warning.
+
+        Example:
+            cohortcast.load("results").publish("volume.pdf", open_age=80, round_to=10)
+        """
+        from cohortcast.volume.choices import Choices
+        from cohortcast.volume.files import publish
+
+        choices = Choices(
+            regions=regions,
+            level=level,
+            years=None if years is None else list(years),
+            scenario=scenario,
+            open_age=open_age,
+            round_to=round_to,
+            boundaries=boundaries,
+            key=key,
+            maps=maps,
+            publisher=publisher,
+            template=template,
+        )
+        found = publish(self._source(), Path(path), format, choices, progress or (lambda *_: None))
+        for warning in [*self._tables.warnings, *found]:
+            warnings.warn(warning, stacklevel=2)
+        return Path(path)
 
     def _source(self) -> Source:
         from cohortcast.report.source import Source

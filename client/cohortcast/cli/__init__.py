@@ -18,6 +18,7 @@ COMMANDS = {
     "check": "check",
     "run": "run",
     "report": "report",
+    "publish": "publish",
     "backtest": "backtest",
     "import": "importing",
     "serve": "serve",

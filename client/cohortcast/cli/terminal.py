@@ -77,7 +77,7 @@ def notices() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
+def progress_bar(doing: str = "Projecting") -> Iterator[Callable[[int, int], None]]:
     """Gives a function of (done, total), which draws only on a terminal."""
     if is_quiet() or not sys.stderr.isatty():
         yield lambda done, total: None
@@ -86,5 +86,5 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, refresh_per_second=5) as bar:
-        task = bar.add_task("Projecting", total=None)
+        task = bar.add_task(doing, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

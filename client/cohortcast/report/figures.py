@@ -90,7 +90,7 @@ class Figures:
         def load() -> Cube:
             found = self.source.cube(
                 table,
-                self.source.value_columns(table),
+                [name for name in self.source.value_columns(table) if name not in keys],
                 summed=adds_up and bool({*self._keys_of(table)} - {*keys}),
                 scenario=self.scenarios,
                 region=[self.areas.codes[area] for area in read.tolist()],

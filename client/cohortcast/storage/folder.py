@@ -68,6 +68,7 @@ class ResultFolder:
         self._writes: collections.deque[Future[None]] = collections.deque()
         self._kept = Received() if report else None
         self._bytes = 0
+        self.warnings: list[str] = []  # of drawing the report
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -106,7 +107,7 @@ class ResultFolder:
                 write.result()
             self._writer.finish(record)
             if self._report and self._report_path:
-                self._report(
+                self.warnings = self._report(
                     self._kept or Stored(self._staging.aside, record), record, self._report_path
                 )
             return self._staging.commit(record)

@@ -116,23 +116,23 @@ def _write_sheet(book: Any, name: str, sheet: layout.Sheet) -> None:
     left, right = book.add_format(heading), book.add_format(heading | {"align": "right"})
     for column, (title, width) in enumerate(zip(sheet.header, sheet.widths, strict=True)):
         page.set_column(column, column, width)
-        _write_cell(page, 0, column, title, left if column < sheet.keys else right)
+        write_cell(page, 0, column, title, left if column < sheet.keys else right)
     page.freeze_panes(1, sheet.keys)
     page.repeat_rows(0)
     for position, row in enumerate(sheet.rows, start=1):
         style = bold if layout.is_total(name, sheet, row) else plain
         for column, value in enumerate(row):
             if value is not None:
-                _write_cell(page, position, column, value, style if type(value) is float else None)
+                write_cell(page, position, column, value, style if type(value) is float else None)
 
 
-def _write_cell(page: Any, row: int, column: int, value: Any, style: Any) -> None:
+def write_cell(page: Any, row: int, column: int, value: Any, style: Any) -> None:
     """Text is always written as text, so it can never become a formula or a link."""
     if not isinstance(value, str) and math.isfinite(value):
         page.write_number(row, column, value, style)
     elif str(value).startswith("<r>"):
         # XlsxWriter would take this for ready-made markup, and not escape it.
-        page.write_rich_string(row, column, *value[:2], value[2:])
+        page.write_rich_string(row, column, *value[:2], value[2:], *filter(None, [style]))
     else:
         page.write_string(row, column, str(value), style)
 

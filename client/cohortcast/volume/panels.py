@@ -1,0 +1,114 @@
+"""A table as paper takes it: cut into panels that fit the page, with the width of each column."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from cohortcast.report.table import Heading, Table
+from cohortcast.volume.blocks import one_line, runs
+
+# In points, at the size of the tables' type.
+_DIGIT, _LETTER, _PADDING, _INDENT = 4.5, 4.7, 7.0, 8.0
+_WIDEST_STUB, _WIDEST_COLUMN = 190.0, 90.0
+_MOST_KEPT_TOGETHER = 42  # rows
+
+
+class Cell(NamedTuple):
+    """Of the headings across the top."""
+
+    text: str
+    unit: str = ""
+    columns: int = 1
+
+
+class Row(NamedTuple):
+    """One with no `figures` is the heading of those below it."""
+
+    text: str
+    unit: str
+    figures: list[str]
+    indent: float
+    is_total: bool
+
+
+class Panel(NamedTuple):
+    widths: list[float]  # in points, with the first column's
+    over: list[Cell]  # the upper row of headings, if there is one
+    heads: list[Cell]
+    rows: list[Row]
+    is_short: bool  # and so kept on one page
+
+
+def panels(table: Table, room: float) -> Iterator[Panel]:
+    """`room` is the width of the page's text, in points."""
+    texts = table.texts()
+    needs = [
+        max(_head_width(column), _DIGIT * max(len(row[place]) for row in texts)) + _PADDING
+        for place, column in enumerate(table.columns)
+    ]
+    for over, places in runs(table.columns):
+        lack = _head_width(Heading(over)) + _PADDING - sum(needs[place] for place in places)
+        for place in places if lack > 0 else ():
+            needs[place] += lack / len(places)
+    stubs = (_width(f"{row.text} {row.unit}") + _INDENT * row.depth for row in table.rows)
+    stub = min(max(*stubs, _head_width(Heading(table.stub))) + _PADDING, _WIDEST_STUB)
+    for places in _cut(table.columns, needs, room - stub):
+        columns = [table.columns[place] for place in places]
+        spare = (room - stub - sum(needs[place] for place in places)) / len(places)
+        over = [Cell(one_line(text), "", len(its)) for text, its in runs(columns)]
+        rows = list(_rows(table.rows, [[row[place] for place in places] for row in texts]))
+        yield Panel(
+            [stub, *(needs[place] + spare for place in places)],
+            [Cell(""), *over] if any(cell.text for cell in over) else [],
+            [Cell(table.stub), *(Cell(one_line(each.text), each.unit) for each in columns)],
+            rows,
+            len(rows) <= _MOST_KEPT_TOGETHER,
+        )
+
+
+def _rows(headings: Sequence[Heading], figures: list[list[str]]) -> Iterator[Row]:
+    for over, places in runs(headings):
+        if over:
+            yield Row(one_line(over), "", [], 0, True)
+        for place in places:
+            row = headings[place]
+            indent = _INDENT * (row.depth + bool(over))
+            yield Row(one_line(row.text), row.unit, figures[place], indent, row.is_total)
+
+
+def _cut(columns: Sequence[Heading], needs: list[float], room: float) -> list[list[int]]:
+    """The fewest panels, about equally wide. Columns under one heading stay together if they fit."""
+    parts = []
+    for over, places in runs(columns):
+        fits = over and sum(needs[place] for place in places) <= room
+        parts += [places] if fits else [[place] for place in places]
+
+    def filled(most: float) -> list[list[int]]:
+        found: list[list[int]] = []
+        width = math.inf
+        for part in parts:
+            if (width := width + sum(needs[place] for place in part)) > most:
+                found.append([])
+                width = sum(needs[place] for place in part)
+            found[-1] += part
+        return found
+
+    fewest = filled(room)
+    for share in (0.6, 0.7, 0.8, 0.9) if len(fewest) > 1 else ():
+        if len(narrower := filled(share * room)) == len(fewest):
+            return narrower
+    return fewest
+
+
+def _head_width(heading: Heading) -> float:
+    """With its longest word on one line, and the whole on three."""
+    words = [*heading.text.split(), *heading.unit.split(), ""]
+    return min(max(*map(_width, words), _width(heading.text) / 2.5), _WIDEST_COLUMN)
+
+
+def _width(text: str) -> float:
+    wide = 0 if text.isascii() else sum(unicodedata.east_asian_width(c) == "W" for c in text)
+    return _LETTER * (len(text) + wide)
