@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _YEARS_ACROSS_IN_FULL = 21
 _MOST_IN_FINDINGS = 12
-_MOST_WITH_PYRAMIDS = 40
+_MOST_WITH_PYRAMIDS = 20
 _MOST_WARNINGS = 40
 
 
@@ -83,6 +83,7 @@ class _Editor:
         across = figures.across if choices.years else spaced(figures.years, _YEARS_ACROSS_IN_FULL)
         self._first = figures.but(chosen=self._tops[:_MOST_IN_FINDINGS], across=across)
         self._own = self._of_each_area(self._first, tables.of_each_area)
+        self._leads = [] if self.lead is None else self._own[self.lead]
         self._compared = self._of_each_area(self._first, tables.scenarios_compared)
         self._of_all = tables.in_order(tables.of_all_areas(figures))
         # Charts have every year, however few are printed.
@@ -99,17 +100,22 @@ class _Editor:
                 yield Words(sentence, is_item=True)
         if self.lead is not None:
             yield from self._charts(tables.of_each_area, "totals")
-            yield from self._pyramids(self._own[self.lead])
+            yield from self._pyramids(self._leads)
 
     def assumptions(self) -> Iterator[Block]:
         for heading, paragraphs in method.statement(self.figures.source.settings):
             yield Title(heading, 2)
             yield from map(Words, paragraphs)
+        given = [each for each in self._leads if each.kind == "assumptions"]
+        if given:
+            yield Title("The assumptions in figures", 2)
+            yield from self._charts(tables.of_each_area, "assumptions")
+            yield from map(self._numbered, given)
         backtest = [each for each in tables.of_the_run(self.figures) if each.kind == "backtest"]
         yield from map(self._numbered, backtest)
 
     def results(self) -> Iterator[Block]:
-        own = [] if self.lead is None else self._own[self.lead]
+        own = [table for table in self._leads if table.kind != "assumptions"]
         for heading, group in itertools.groupby(own, lambda table: tables.KINDS[table.kind]):
             yield Title(heading, 2)
             for kind, alike in itertools.groupby(group, lambda table: table.kind):
@@ -138,7 +144,9 @@ class _Editor:
             self.warnings += outlines.warnings
             wanted = [choices.maps] if isinstance(choices.maps, str) else choices.maps or ()
             for shading in maps.maps(figures, outlines, wanted):
-                title = self._title(f"{shading.title} by region", [], shading.period, figures.scenario)
+                title = self._title(
+                    f"{shading.title} by region", [], shading.period, figures.scenario
+                )
                 yield self._picture(title, functools.partial(pictures.shaded, outlines, shading))
         first = sorted(self._of_all, key=lambda table: tables.KINDS[table.kind] != "Regions")
         beside = tables.side_by_side(figures if choices.years else figures.at_the_ends())
@@ -152,10 +160,12 @@ class _Editor:
         depths = figures.areas.depths[others]
         highest = others[depths == depths.min()].tolist()
         drawn = highest if len(highest) <= _MOST_WITH_PYRAMIDS else []
-        for area, own in self._of_each_area(figures.but(chosen=others), tables.of_each_area).items():
+        for area, own in self._of_each_area(
+            figures.but(chosen=others), tables.of_each_area
+        ).items():
             name = figures.areas.with_code(area)
             if own:
-                yield Title(name, 2, starts_page=len(own) > 1 and area != others[0])
+                yield Title(name, 2, starts_page=len(own) > 1 and area != int(others[0]))
                 yield from self._pyramids(own) if area in drawn else ()
                 yield from (self._numbered(table, name) for table in own)
 

@@ -101,7 +101,9 @@ def _write_table(page: Any, top: int, it: Numbered, source: str, style: Style) -
             at += 1
     for column in range(len(table.columns) + 1):
         page.write_blank(at, column, None, style(top=1))
-    write_cell(page, at, 0, f"{it.notes} {source}".strip(), style(font_color=_SOFT, font_size=9, top=1))
+    write_cell(
+        page, at, 0, f"{it.notes} {source}".strip(), style(font_color=_SOFT, font_size=9, top=1)
+    )
     return first, at + 3
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -13,7 +14,8 @@ from cohortcast.volume.blocks import one_line, runs
 # In points, at the size of the tables' type.
 _DIGIT, _LETTER, _PADDING, _INDENT = 4.5, 4.7, 7.0, 8.0
 _WIDEST_STUB, _WIDEST_COLUMN = 190.0, 90.0
-_MOST_KEPT_TOGETHER = 42  # rows
+_MOST_KEPT_TOGETHER = 46  # lines
+_AGE_OR_YEAR = re.compile(r"\d+\D?\d*")
 
 
 class Cell(NamedTuple):
@@ -32,6 +34,7 @@ class Row(NamedTuple):
     figures: list[str]
     indent: float
     is_total: bool
+    most_lines: int = 1
 
 
 class Panel(NamedTuple):
@@ -59,24 +62,28 @@ def panels(table: Table, room: float) -> Iterator[Panel]:
         columns = [table.columns[place] for place in places]
         spare = (room - stub - sum(needs[place] for place in places)) / len(places)
         over = [Cell(one_line(text), "", len(its)) for text, its in runs(columns)]
-        rows = list(_rows(table.rows, [[row[place] for place in places] for row in texts]))
+        rows = list(_rows(table.rows, [[row[place] for place in places] for row in texts], stub))
         yield Panel(
             [stub, *(needs[place] + spare for place in places)],
             [Cell(""), *over] if any(cell.text for cell in over) else [],
             [Cell(table.stub), *(Cell(one_line(each.text), each.unit) for each in columns)],
             rows,
-            len(rows) <= _MOST_KEPT_TOGETHER,
+            sum(row.most_lines for row in rows) <= _MOST_KEPT_TOGETHER,
         )
 
 
-def _rows(headings: Sequence[Heading], figures: list[list[str]]) -> Iterator[Row]:
+def _rows(headings: Sequence[Heading], figures: list[list[str]], room: float) -> Iterator[Row]:
     for over, places in runs(headings):
         if over:
             yield Row(one_line(over), "", [], 0, True)
         for place in places:
             row = headings[place]
             indent = _INDENT * (row.depth + bool(over))
-            yield Row(one_line(row.text), row.unit, figures[place], indent, row.is_total)
+            # A user's name may be all of the widest letters.
+            is_ours = row.unit or _AGE_OR_YEAR.fullmatch(row.text)
+            most = _width(f"{row.text} {row.unit}") * (1 if is_ours else 2)
+            lines = math.ceil(most / max(room - indent - _PADDING, _LETTER) - 0.01)
+            yield Row(one_line(row.text), row.unit, figures[place], indent, row.is_total, lines)
 
 
 def _cut(columns: Sequence[Heading], needs: list[float], room: float) -> list[list[int]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import json
 from collections.abc import Iterator
 from importlib import resources
@@ -15,7 +16,7 @@ from pypdf.generic import ArrayObject, NameObject
 
 from cohortcast.volume import Progress, pictures
 from cohortcast.volume.blocks import Block, Numbered, Title, Volume, Words, capital, one_line
-from cohortcast.volume.panels import panels
+from cohortcast.volume.panels import Row, panels
 
 _FONT = "Libertinus Serif"  # inside Typst, so that a volume looks the same wherever it is made
 _ROOM = 481.0  # points between the margins
@@ -64,10 +65,24 @@ def _described(volume: Volume, place: int) -> dict[str, Any]:
         return common | {
             "kind": "table",
             "unit": capital(block.table.unit),
-            "panels": list(panels(block.table, _ROOM)),
+            "panels": [
+                panel._asdict() | {"rows": _alike(panel.rows)}
+                for panel in panels(block.table, _ROOM)
+            ],
             "notes": one_line(f"{block.notes} {volume.source}".strip()),
         }
     return common | {"kind": "picture", "svg": pictures.svg(block, [_FONT])}
+
+
+def _alike(rows: list[Row]) -> list[list[Row]]:
+    """Runs of rows that have one line each, and the same indent and weight."""
+    groups = itertools.groupby(
+        rows,
+        lambda row: (
+            id(row) if row.most_lines > 1 or not row.figures else (row.indent, row.is_total)
+        ),
+    )
+    return [list(group) for _, group in groups]
 
 
 def _cover(volume: Volume, pages: dict[int, int]) -> dict[str, Any]:
@@ -122,6 +137,9 @@ class _Setter:
         self._letters |= {*text}
         made = self._compiler.compile(self._program, sys_inputs={"data": text}, pdf_tags=False)
         assert isinstance(made, bytes)
+        # Typst remembers its work for ten runs, which would be ten parts' memory.
+        for _ in range(10):
+            self._compiler.compile(b"")
         return pypdf.PdfReader(io.BytesIO(made))
 
     def missing_letters(self) -> list[str]:

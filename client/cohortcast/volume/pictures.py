@@ -7,7 +7,7 @@ import math
 import re
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -53,10 +53,10 @@ def drawable(table: Table) -> list[Lines]:
     return [chart for chart in table.charts if has_a_line(chart)]
 
 
-def _figure(height: float) -> Figure:
+def _figure(height: float, layout: Literal["constrained"] | None = "constrained") -> Figure:
     from matplotlib.figure import Figure
 
-    return Figure((_WIDTH, height), layout="constrained")
+    return Figure((_WIDTH, height), layout=layout)
 
 
 def lines(table: Table, charts: Sequence[Lines]) -> Figure:
@@ -75,10 +75,14 @@ def lines(table: Table, charts: Sequence[Lines]) -> Figure:
         years = [heading.year for heading in along if heading.year is not None]
         labels = {key: one_line(label) for key, label in chart.lines.items()}
         series = {key: values for key, (_, values) in found.items()}
-        drawing.lines(axes, years or [each.text for each in along], series, chart._replace(lines=labels))
+        drawing.lines(
+            axes, years or [each.text for each in along], series, chart._replace(lines=labels)
+        )
         axes.set_xlabel("" if years else table.stub)
         if len(found) > 1:
-            beside = {"loc": "center left", "bbox_to_anchor": (1.01, 0.5)} if len(charts) == 1 else {}
+            beside = (
+                {"loc": "center left", "bbox_to_anchor": (1.01, 0.5)} if len(charts) == 1 else {}
+            )
             axes.legend(**beside)
     return figure
 
@@ -96,14 +100,19 @@ def pyramids(table: Table) -> Figure:
         for unit, scale in (("Millions", 1e6), ("Thousands", 1e3), ("People", 1))
         if np.max(people) >= 3 * scale or scale == 1
     )
-    figure = _figure(3.0)
-    every = figure.subplots(1, len(shown), sharex=True, sharey=True, squeeze=False)[0]
+    # Every region may have one, and a fixed layout takes half the time.
+    figure = _figure(3.0, layout=None)
+    margins = {"left": 0.1, "right": 0.98, "bottom": 0.22, "top": 0.92, "wspace": 0.12}
+    every = figure.subplots(1, len(shown), squeeze=False, gridspec_kw=margins)[0]
+    widest = 1.05 * np.max(people) / scale or 1
     for axes, year, counts in zip(every, shown, people, strict=True):
         drawing.pyramid(axes, [row.text for row in table.rows[:-1]], counts / scale)
-        axes.set_title(str(year), loc="center")
-        axes.set_xlabel(unit)
+        axes.set_title(str(year), loc="center", y=1)
+        axes.set(xlabel=unit, xlim=(-widest, widest))
+        if axes is not every[0]:
+            axes.set_yticks([])
     every[0].set_ylabel("Age")
-    figure.legend(*every[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.legend(*every[0].get_legend_handles_labels(), loc="lower center", ncols=2)
     return figure
 
 

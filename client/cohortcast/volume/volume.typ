@@ -13,16 +13,12 @@
     grid(columns: (1fr, 3em), align: (left, right), data.footer, numbering(data.numbering, number))
   }
 })
-#show heading: set text(fill: ink)
-#show heading.where(level: 1): set text(20pt)
-#show heading.where(level: 1): set block(below: 1em)
-#show heading.where(level: 2): set text(14pt)
-#show heading.where(level: 2): set block(above: 1.5em, below: 0.8em)
 
 // A bookmark, from which the page of a block is read.
-#let mark(block) = place(hide(heading(level: 9, outlined: false, bookmarked: true, str(block.place))))
+#let mark(block) = place(hide(heading(level: 9, bookmarked: true, str(block.place))))
 
-#let caption(label, title, unit) = block(sticky: true, above: 1.7em, below: 0.55em, {
+#let caption(label, title, unit, mark) = block(sticky: true, below: 0.55em, {
+  mark
   text(10pt, fill: ink, weight: "bold", label + ". " + title)
   if unit != "" { linebreak(); text(9pt, fill: soft, unit) }
 })
@@ -31,48 +27,55 @@
   name + between + text(weight: "regular", fill: soft, unit)
 }
 
-#let panel-table(panel, continued) = {
-  let (widths, over, heads, rows, _) = panel
+// Rows alike share one cell for each column, a line to a row, which is several times quicker to set.
+#let rows-alike(rows, span) = {
+  let (_, _, figures, indent, is-total, _) = rows.first()
+  let set-in = if is-total { text.with(weight: "bold") } else { it => it }
+  let stubs = rows.map(((name, unit, ..)) => with-unit(name, unit, ", ")).join("\n")
+  let stub = table.cell(inset: (left: (3 + indent) * 1pt), set-in(stubs))
+  if figures == () {
+    table.header(level: 2, repeat: false, table.cell(colspan: span, fill: rgb("#edf2f7"), set-in(stubs)))
+  } else {
+    (stub, ..array.zip(..rows.map(row => row.at(2))).map(column => set-in(column.join("\n"))))
+  }
+}
+
+#let panel-table(panel) = {
   let bold = text.with(weight: "bold")
-  set text(9pt)
-  set par(leading: 0.4em)
+  let spanner(name) = block(width: 100%, inset: (bottom: 3pt), stroke: (bottom: 0.4pt + ink), bold(name))
+  set text(9pt, top-edge: 6pt, bottom-edge: 0pt)
+  set par(leading: 5.8pt, linebreaks: "simple")
   table(
-    columns: widths.map(width => width * 1pt),
+    columns: panel.widths.map(width => width * 1pt),
     stroke: none,
     inset: (x: 3pt, y: 2.9pt),
-    align: (left + bottom, ..(right + bottom,) * (widths.len() - 1)),
+    align: (left, ..(right,) * (panel.widths.len() - 1)),
     table.header(
       table.hline(stroke: 0.9pt + ink),
-      ..over.map(((name, _, columns)) => table.cell(colspan: columns, align: center + bottom, inset: (bottom: 0pt),
-        if name != "" { block(width: 100%, inset: (bottom: 3pt), stroke: (bottom: 0.4pt + ink), bold(name)) }
+      ..panel.over.map(((name, _, columns)) => table.cell(
+        colspan: columns, align: center + bottom, inset: (bottom: 0pt), if name != "" { spanner(name) },
       )),
-      ..heads.map(((name, unit, _)) => bold(with-unit(name, unit, linebreak()))),
+      ..panel.heads.map(((name, unit, _)) => table.cell(align: bottom, bold(with-unit(name, unit, "\n")))),
       table.hline(stroke: 0.5pt + ink),
     ),
-    ..rows.map(((name, unit, figures, indent, is-total)) => {
-      let stub = with-unit(if is-total { bold(name) } else { name }, unit, ", ")
-      if indent > 0 { stub = pad(left: indent * 1pt, stub) }
-      if figures == () { table.cell(colspan: widths.len(), fill: rgb("#edf2f7"), stub) }
-      else if is-total { (stub, ..figures.map(bold)) }
-      else { (stub, ..figures) }
-    }).flatten(),
+    ..panel.rows.map(rows => rows-alike(rows, panel.widths.len())).flatten(),
     table.hline(stroke: 0.9pt + ink),
   )
 }
 
 #let numbered(it) = for (place, panel) in it.panels.enumerate() {
-  block(breakable: not panel.last(), above: 1.7em, {
-    if place == 0 { mark(it) }
-    caption(it.label, it.title + if place > 0 { " (continued)" }, it.unit)
-    let is-last = place == it.panels.len() - 1
-    block(sticky: is-last, below: 0.5em, panel-table(panel, place > 0))
-    if is-last { block(text(8.5pt, fill: soft, it.notes)) }
+  block(breakable: not panel.is_short, above: 1.7em, {
+    caption(it.label, it.title + if place > 0 { " (continued)" }, it.unit, if place == 0 { mark(it) })
+    block(below: 0.5em, panel-table(panel))
+    if place == it.panels.len() - 1 { block(text(8.5pt, fill: soft, it.notes)) }
   })
 }
 
+#let dots = box(width: 1fr, inset: (left: 0.4em), line(length: 100%, stroke: (dash: "loosely-dotted", thickness: 0.6pt)))
+
 #let listing(title, entries) = {
   pagebreak(weak: true)
-  heading(bookmarked: false, title)
+  block(below: 20pt, text(20pt, fill: ink, weight: "bold", title))
   for (label, name, level, page) in entries {
     set text(10pt, weight: if level == 1 { "bold" } else { "regular" })
     let gap = if level == 1 { 1.1em } else { 0.6em }
@@ -80,7 +83,7 @@
     block(above: gap, below: 0pt, link("page:" + str(page), grid(
       columns: (indent, 1fr, 2.6em),
       align: (left, left, right + bottom),
-      label, name + box(width: 1fr, inset: (left: 0.4em), line(length: 100%, stroke: (dash: "loosely-dotted", thickness: 0.6pt))), str(page),
+      label, name + dots, str(page),
     )))
   }
 }
@@ -98,14 +101,13 @@
 #for it in data.blocks {
   if it.kind == "title" {
     if it.starts_page { pagebreak(weak: true) }
-    heading(level: it.level, bookmarked: false, it.text)
-    block(sticky: true, spacing: 0pt, mark(it))
+    let (size, above) = if it.level == 1 { (20pt, 0pt) } else { (14pt, 20pt) }
+    block(sticky: true, above: above, below: 0.8 * size, mark(it) + text(size, fill: ink, weight: "bold", it.text))
   } else if it.kind == "words" {
     if it.is_item { list.item(it.text) } else { par(it.text) }
   } else if it.kind == "picture" {
     block(breakable: false, above: 1.7em, {
-      mark(it)
-      caption(it.label, it.title, "")
+      caption(it.label, it.title, "", mark(it))
       image(bytes(it.svg), format: "svg", width: 100%, alt: it.title)
     })
   } else {

@@ -71,7 +71,9 @@ class _Body:
                 style, marked = f"Heading {block.level}", _marked(place, _run(block.text))
                 yield self._paragraph(style, marked, _NEW_PAGE * block.starts_page)
             elif isinstance(block, Words):
-                yield self._paragraph("List Bullet" if block.is_item else "Normal", _run(block.text))
+                yield self._paragraph(
+                    "List Bullet" if block.is_item else "Normal", _run(block.text)
+                )
             elif isinstance(block, Picture):
                 yield self._caption(place, block)
                 yield self._paragraph("Normal", self._drawn[block.number])

@@ -100,7 +100,9 @@ def _restyled(
 ) -> Any:
     styles = document.styles
     style = styles[name] if name in styles else styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
-    for old in style.element.xpath("w:rPr | w:pPr/w:pBdr | w:pPr/w:tabs | w:pPr/w:contextualSpacing"):
+    for old in style.element.xpath(
+        "w:rPr | w:pPr/w:pBdr | w:pPr/w:tabs | w:pPr/w:contextualSpacing"
+    ):
         old.getparent().remove(old)
     if name == "Normal":
         style.font.name = FONT
