@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from cohortcast.report import write_report
+from cohortcast.report import can_draw, write_report
 from cohortcast.storage.folder import ResultFolder, Stored
 from cohortcast.storage.memory import Tables, plain, plain_schema
 from cohortcast.storage.record import read_record
@@ -139,7 +139,7 @@ class Result:
         """
         outlines = Path(boundaries) if boundaries else None
         page = functools.partial(write_report, boundaries=outlines, key=key)
-        with ResultFolder(Path(folder), format, page if report else None) as out:
+        with ResultFolder(Path(folder), format, page if report and can_draw() else None) as out:
             for name in self.tables:
                 for batch in self._tables.batches(name, self._tables.schema(name).names):
                     out.write(name, batch)

@@ -15,7 +15,7 @@ from cohortcast.cli.summary import Summary
 from cohortcast.cli.terminal import notices, progress_bar, quiet_option, say, warn
 from cohortcast.clients import open_service
 from cohortcast.job import Job
-from cohortcast.report import write_report
+from cohortcast.report import can_draw, write_report
 from cohortcast.storage.folder import FORMATS, ResultFolder
 from cohortcast_proto.v1 import projection_pb2 as pb
 
@@ -77,7 +77,8 @@ def run_to_folder(job: Job, out: Path, format: str, no_report: bool, **where_to_
         stack.callback(signal.signal, signal.SIGTERM, before)
         stack.enter_context(notices())
         advance = stack.enter_context(progress_bar())
-        folder = stack.enter_context(ResultFolder(out, format, None if no_report else write_report))
+        report = write_report if can_draw() and not no_report else None
+        folder = stack.enter_context(ResultFolder(out, format, report))
         service = stack.enter_context(open_service(**where_to_run))
         if format == "xlsx":
             from cohortcast.storage.workbook import require_room

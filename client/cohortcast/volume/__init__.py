@@ -1,4 +1,4 @@
-"""The volume that an office publishes: the report's tables, numbered, as Word, PDF, Excel or CSV."""
+"""What an office publishes: the report's tables, numbered, as Word, PDF, Excel or CSV."""
 
 from __future__ import annotations
 

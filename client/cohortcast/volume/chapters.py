@@ -18,6 +18,7 @@ from cohortcast.report.findings import in_plain_words, key_findings
 from cohortcast.report.names import in_quotes
 from cohortcast.report.source import Source
 from cohortcast.report.table import NO_VALUE, Table, span
+from cohortcast.report.tables import people
 from cohortcast.volume import pictures
 from cohortcast.volume.blocks import Block, Numbered, Picture, Title, Volume, Words
 from cohortcast.volume.choices import Choices
@@ -65,6 +66,12 @@ def compose(source: Source, choices: Choices) -> Volume:
 
 def _chapter(title: str, blocks: Iterable[Block]) -> list[Block]:
     return [Title(title, 1, True), *found] if (found := list(blocks)) else []
+
+
+def _of_a_region(figures: Figures) -> list[Table]:
+    """Only its totals have all the years down the side."""
+    fewer = tables.of_each_area(figures.but(down=figures.across))
+    return [*people.totals(figures), *(table for table in fewer if table.kind != "totals")]
 
 
 class _Editor:
@@ -160,9 +167,7 @@ class _Editor:
         depths = figures.areas.depths[others]
         highest = others[depths == depths.min()].tolist()
         drawn = highest if len(highest) <= _MOST_WITH_PYRAMIDS else []
-        for area, own in self._of_each_area(
-            figures.but(chosen=others), tables.of_each_area
-        ).items():
+        for area, own in self._of_each_area(figures.but(chosen=others), _of_a_region).items():
             name = figures.areas.with_code(area)
             if own:
                 yield Title(name, 2, starts_page=len(own) > 1 and area != int(others[0]))

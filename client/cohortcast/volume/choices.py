@@ -91,7 +91,7 @@ class Choices:
             ages = source.cube("population", [], age=None).labels["age"]
             if self.open_age not in ages:
                 raise InputError(
-                    f"Tables cannot be closed at {quoted(self.open_age)}: no age group of the table "
-                    f"population starts there. They start at {', '.join(map(str, ages)) or 'none'}."
+                    f"Tables cannot be closed at {quoted(self.open_age)}: no age group of the "
+                    f"result starts there. They start at {', '.join(map(str, ages))}."
                 )
         return self.open_age

@@ -46,7 +46,7 @@ def publish(
         path.with_name(_LEDGER).write_text(json.dumps(ledger))
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written: {error.strerror}. Close it, make room, or give another path."
+            f"{path} cannot be written: {error.strerror}. Close it, or give another path."
         ) from None
     return volume.warnings
 

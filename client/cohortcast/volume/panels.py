@@ -13,7 +13,7 @@ from cohortcast.volume.blocks import one_line, runs
 
 # In points, at the size of the tables' type.
 _DIGIT, _LETTER, _PADDING, _INDENT = 4.5, 4.7, 7.0, 8.0
-_WIDEST_STUB, _WIDEST_COLUMN = 190.0, 90.0
+_WIDEST_STUB, _WIDEST_COLUMN, _MOST_SPARE = 190.0, 90.0, 70.0
 _MOST_KEPT_TOGETHER = 46  # lines
 _AGE_OR_YEAR = re.compile(r"\d+\D?\d*")
 
@@ -60,7 +60,9 @@ def panels(table: Table, room: float) -> Iterator[Panel]:
     stub = min(max(*stubs, _head_width(Heading(table.stub))) + _PADDING, _WIDEST_STUB)
     for places in _cut(table.columns, needs, room - stub):
         columns = [table.columns[place] for place in places]
-        spare = (room - stub - sum(needs[place] for place in places)) / len(places)
+        spare = min(
+            (room - stub - sum(needs[place] for place in places)) / len(places), _MOST_SPARE
+        )
         over = [Cell(one_line(text), "", len(its)) for text, its in runs(columns)]
         rows = list(_rows(table.rows, [[row[place] for place in places] for row in texts], stub))
         yield Panel(
@@ -87,7 +89,7 @@ def _rows(headings: Sequence[Heading], figures: list[list[str]], room: float) ->
 
 
 def _cut(columns: Sequence[Heading], needs: list[float], room: float) -> list[list[int]]:
-    """The fewest panels, about equally wide. Columns under one heading stay together if they fit."""
+    """The fewest panels, about equally wide. Columns under one heading stay together."""
     parts = []
     for over, places in runs(columns):
         fits = over and sum(needs[place] for place in places) <= room
