@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bench lint stubs
+.PHONY: demo test bench lint stubs docs
 
 demo: $(VENV)/.product
 	$(BIN)/cohortcast run examples/lesotho --out results/lesotho
@@ -21,6 +21,10 @@ lint: $(VENV)/.dev
 	$(BIN)/buf lint
 	$(BIN)/buf format --diff --exit-code
 	$(BIN)/buf breaking --against tests/release/v1.binpb
+
+docs: $(VENV)/.dev
+	$(BIN)/python docs/site/settings_page.py docs/settings.md
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site docs dist/manual
 
 STUBS ?= proto
 stubs: $(VENV)/.dev

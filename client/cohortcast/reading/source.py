@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -60,9 +59,9 @@ class Source:
             if value is not None and (isinstance(value, bool) or not isinstance(value, kind)):
                 raise InputError(f"{name} is {quoted(value)}; it must be {wanted}.")
         for name, is_sound in [
-            ("scale", self.scale is None or 0 < self.scale < math.inf),
+            ("scale", self.scale is None or 0 < self.scale < 1e100),
             ("decimal", self.decimal in (None, ".", ",")),
-            ("header", self.header is None or self.header > 0),
+            ("header", self.header is None or 0 < self.header < 2**31),
             ("labels", all(isinstance(meanings, Mapping) for meanings in self.labels.values())),
         ]:
             if not is_sound:
