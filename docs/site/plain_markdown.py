@@ -21,6 +21,7 @@ _UNLISTED = "More"
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", _adapt)
+    app.connect("autodoc-process-docstring", _mark_example, priority=400)
     app.add_html_math_renderer("mathml", (_typeset, None), (_typeset, None))
     app.add_lexer("csv", TextLexer)
     return {"parallel_read_safe": True}
@@ -53,6 +54,14 @@ def _side_bar(index: str, pages: set[str]) -> str:
         for heading, names in parts.items()
         if names
     )
+
+
+def _mark_example(_: Sphinx, *about: Any) -> None:
+    """An example in a docstring is code, with or without prompts."""
+    lines = about[-1]
+    if "Example:" in lines and ">>>" not in lines[lines.index("Example:") + 1]:
+        at = lines.index("Example:")
+        lines[at : at + 1] = [".. rubric:: Example", "", ".. code-block:: python", ""]
 
 
 def _typeset(writer: Any, node: nodes.math | nodes.math_block) -> None:

@@ -102,7 +102,8 @@ def _more_names(message: Any, name: str, prefix: str) -> str:
 
 
 def _prose(comment: str) -> str:
-    return re.sub(r'("[^" ]+"|\[[\w.]+\])', r"`\1`", comment).replace("|", r"\|")
+    marked = re.sub(r'`([^`]+)`|("[^" ]+"|\[[\w.]+\])', r"`\1\2`", comment)
+    return marked.replace("|", r"\|")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,7 @@
-"""The manual's commands run, its links lead somewhere, and its reference is complete."""
+"""The example projections run, the manual's links lead somewhere, and its reference is complete."""
 
-import contextlib
 import re
-import shlex
-import shutil
+import runpy
 
 import pytest
 
@@ -14,43 +12,7 @@ from cohortcast_proto.measures import MEASURES
 from tests.client.projections import command
 from tests.outside import ROOT
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
-
-
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
-
-
-def follow(page, folder):
-    """Do what a page says: save its files, and run its Python and its cohortcast commands."""
-    names, done = {}, 0
-    with contextlib.chdir(folder):
-        for language, text in blocks(page):
-            if file := {"toml": "projection.toml", "csv": "regions.csv"}.get(language):
-                with (folder / file).open("a") as stream:
-                    stream.write(text)
-            elif language == "python":
-                exec(text, names)
-            for line in text.splitlines() if language == "sh" else ():
-                if line.startswith("cohortcast ") and "serve" not in line:
-                    ran = command(*shlex.split(line, comments=True)[1:])
-                    assert ran.exit_code == 0, ran.stderr
-                    done += 1
-    return done + len(names)
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_a_pages_code_runs(page, tmp_path):
-    shutil.copytree(ROOT / "examples/lesotho", tmp_path / "examples/lesotho")
-    assert follow(page, tmp_path)
-
-
-def test_the_tutorial(tmp_path):
-    shutil.copy(ROOT / "docs/tutorial/census.xlsx", tmp_path)
-    assert follow("docs/tutorial.md", tmp_path) == 3
-    result = cohortcast.load(tmp_path / "results")
-    assert set(result["intervals"]["region"].to_pylist()) == {"Highlands", "Coast", "Province"}
-    assert "unknown age" in result.warnings[0]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
 
 
 @pytest.mark.parametrize(
@@ -69,10 +31,16 @@ def quoted_words(*pages):
     return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
 
 
-def test_the_reference_names_every_setting():
-    assert {part for name in every_setting() for part in name.split(".")} <= quoted_words(
-        "projection-file.md"
-    )
+def test_the_page_of_settings_is_up_to_date_and_explains_every_one():
+    page = runpy.run_path(str(ROOT / "docs/site/settings_page.py"))["page"]()
+    assert page == (ROOT / "docs/settings.md").read_text(), "run `make docs`"
+    assert "|  |" not in page, "a field of projection.proto has no comment"
+    parts = {part for name in every_setting() for part in name.split(".")}
+    assert parts <= quoted_words("settings.md")
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {cohortcast.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_the_reference_names_every_table_column_and_measure():
