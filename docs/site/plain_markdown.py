@@ -15,6 +15,8 @@ from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
+from cohortcast.settings.section import Section
+
 _LINK = re.compile(r"\[([^\]]+)\]\((?!https?:|mailto:)([^)#\s]+)[^)]*\)")
 _UNLISTED = "More"
 
@@ -22,6 +24,7 @@ _UNLISTED = "More"
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", _adapt)
     app.connect("autodoc-process-docstring", _mark_example, priority=400)
+    app.connect("autodoc-process-signature", _name_settings)
     app.add_html_math_renderer("mathml", (_typeset, None), (_typeset, None))
     app.add_lexer("csv", TextLexer)
     return {"parallel_read_safe": True}
@@ -64,11 +67,20 @@ def _mark_example(_: Sphinx, *about: Any) -> None:
         lines[at : at + 1] = [".. rubric:: Example", "", ".. code-block:: python", ""]
 
 
+def _name_settings(_: Sphinx, *about: Any) -> tuple[str, None] | None:
+    """autodoc would show the signature of `Section.__new__`."""
+    kind = about[2]
+    if isinstance(kind, type) and issubclass(kind, Section):
+        return f"(*, {', '.join(kind.__dataclass_fields__)})", None
+    return None
+
+
 def _typeset(writer: Any, node: nodes.math | nodes.math_block) -> None:
     is_block = isinstance(node, nodes.math_block)
     # latex2mathml knows `aligned` only by the name of its twin.
     tex = node.astext().replace("{aligned}", "{align*}")
     mathml = convert(tex, display="block" if is_block else "inline")
+    mathml = mathml.replace(">&#x02032;", ' class="prime">&#x02032;')
     if unknown := re.search(r"\\[A-Za-z]+", mathml):
         logging.getLogger(__name__).warning(f"unknown TeX: {unknown[0]}", location=node)
     writer.body.append(f'<div class="math">{mathml}</div>' if is_block else mathml)
