@@ -1,7 +1,7 @@
 """Every example in the manual and in the public docstrings is run, as a reader would run it.
 
 A page is followed from top to bottom, in a folder that holds `examples/`, the files of one example,
-and those of `files/`. A block of TOML replaces those sections of that example's projection.
+and made-up ones. A block of TOML replaces those sections of that example's projection.
 """
 
 import contextlib
@@ -18,52 +18,59 @@ import cohortcast
 from cohortcast import projection
 from cohortcast.settings.section import Section
 from tests.client.projections import command
+from tests.docs import made_up
+from tests.docs.test_manual import blocks
 from tests.outside import ROOT
+from tests.service.servers import Server
 
-FILES = Path(__file__).with_name("files")
 # The example that a page builds on, if not Lesotho.
-BUILDS_ON = {"base-population": "sierra-leone", "sectors": "sierra-leone-councils"}
-# These have tests of their own.
-ELSEWHERE = {"tutorial"}
-
-
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S)
-
-
-def run_commands(text):
-    """Those of cohortcast. Installing and serving are tested in .ci/run and tests/service."""
-    lines = [
-        line for line in text.replace("\\\n", " ").splitlines() if line.startswith("cohortcast ")
-    ]
-    for words in (shlex.split(line, comments=True)[1:] for line in lines):
-        ran = command(*words, *["--help"] * bool({"serve", "--server"} & {*words}))
-        assert ran.exit_code == 0, f"{words}: {ran.stderr}"
-    return len(lines)
-
-
+BUILDS_ON = {"base-population": "sierra-leone"}
+# These are followed below, and in test_recipes.py.
+ELSEWHERE = {"tutorial", "grpc-api", "http-api"}
 PAGES = [
     page
     for page in sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")])
     if blocks(page) and page.stem not in ELSEWHERE
 ]
+USUAL_ADDRESS = "127.0.0.1:50051"
+CONNECTS = re.compile(r"[\w.]:\d{2,5}\b|://|--server|--scheduler")
+
+
+@pytest.fixture(scope="module")
+def address():
+    with Server() as server:
+        yield server.address
+
+
+def run_commands(text):
+    """Those of cohortcast. One that serves or connects only has its flags checked."""
+    lines = re.findall(r"^cohortcast (.*)", text.replace("\\\n", " "), re.M)
+    for line in lines:
+        words = shlex.split(line, comments=True)
+        is_dry = words[0] == "serve" or bool(CONNECTS.search(line))
+        ran = command(*words, *["--help"] * is_dry)
+        assert ran.exit_code == 0, f"{line}: {ran.stderr}"
+    return len(lines)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_a_pages_examples_run(page, tmp_path):
+def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=lambda *_: ["node_modules"])
-    for folder in (ROOT / "examples" / BUILDS_ON.get(page.stem, "lesotho"), FILES / page.stem):
-        if folder.exists():
-            shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
-    example, names = tomllib.loads((tmp_path / "projection.toml").read_text()), {}
-    with contextlib.chdir(tmp_path):
-        for language, text in blocks(page):
-            if language == "toml":
-                cohortcast.run(example | tomllib.loads(text))
-            elif language == "python":
-                exec(text, names)
-            elif language == "sh":
-                run_commands(text)
+    own = ROOT / "examples" / BUILDS_ON.get(page.stem, "lesotho")
+    monkeypatch.chdir(shutil.copytree(own, tmp_path, dirs_exist_ok=True))
+    example = tomllib.loads((own / "projection.toml").read_text())
+    names = {"cohortcast": cohortcast}
+    for language, text in blocks(page):
+        made_up.write_those_named_in(text)
+        if language == "toml":
+            cohortcast.run(example | tomllib.loads(text))
+        elif language == "sh":
+            run_commands(text)
+        elif language in ("python", "py"):
+            assert not CONNECTS.search(text.replace(USUAL_ADDRESS, "")), "no server of this test"
+            if USUAL_ADDRESS in text:
+                text = text.replace(USUAL_ADDRESS, request.getfixturevalue("address"))
+            exec(text, names)
 
 
 def test_the_tutorial(tmp_path):

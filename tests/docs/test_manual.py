@@ -15,6 +15,10 @@ from tests.outside import ROOT
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
 
 
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
 @pytest.mark.parametrize(
     "file", sorted(ROOT.glob("examples/*/projection.toml")), ids=lambda file: file.parent.name
 )

@@ -1,0 +1,66 @@
+"""Made-up files with the names that the manual's examples use."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+from pyarrow import csv
+
+from tests.imports import test_spectrum
+from tests.tables import SEXES, tidy, tree
+
+AGES = np.arange(0, 85, 5)
+PEOPLE = 9000 - 100 * AGES
+
+
+def _table(table):
+    return lambda path: csv.write_csv(table, path)
+
+
+def _people(name="population", **keys):
+    return _table(tidy(name, PEOPLE, **keys, age=AGES))
+
+
+def _rate(value):
+    return _table(tidy("rate", value, age=[15]))
+
+
+def _county_estimates(path):
+    rows = [
+        f"50,{state},{county},S{state},C{county},{year},{group},{2 * people},{people},{people}"
+        for state, county in [(1, 1), (1, 3), (2, 13)]
+        for year in (11, 12)
+        for group, people in enumerate([18 * 500, *[500] * 18])
+    ]
+    heading = "SUMLEV,STATE,COUNTY,STNAME,CTYNAME,YEAR,AGEGRP,TOT_POP,TOT_MALE,TOT_FEMALE"
+    path.write_text("\n".join([heading, *rows]))
+
+
+def _wpp(path):
+    rows = [
+        f"{code}\t{name}\t{age}{'+' if age == 80 else f'-{age + 4}'}\t{people / 20}"
+        for code, name in [(894, "Zambia"), (716, "Zimbabwe")]
+        for age, people in zip(AGES, PEOPLE, strict=True)
+    ]
+    path.write_text("\n".join(["country_code\tname\tage\t2006", *rows]))
+
+
+WRITERS = {
+    "enrolment.csv": _table(tidy("rate", 0.8, age=[6])),
+    "headship.csv": _rate(0.4),
+    "participation.csv": _rate(0.6),
+    "turnout.csv": _rate(0.5),
+    "censuses.csv": _people(region="ab", year=[1990, 2000, 2010], sex=SEXES),
+    "regions.csv": _table(tree(a="top", b="top")),
+    "cc-est2019-alldata.csv": _county_estimates,
+    "popF.txt": _wpp,
+    "popM.txt": _wpp,
+    "country.PJNZ": lambda path: shutil.move(test_spectrum.write(path.parent), path),
+}
+
+
+def write_those_named_in(text):
+    """Into the working directory, unless it has such a file."""
+    for name, write in WRITERS.items():
+        if name in text and not Path(name).exists():
+            write(Path(name))
