@@ -37,6 +37,12 @@ def estimates(measure):
     return by_country(*MEASURES[measure][:2], YEARS)
 
 
+@functools.cache
+def large():
+    """Which countries had a million people in 2024."""
+    return by_country("components_annual", "population_jan1", [2024]).ravel() >= 1e6
+
+
 def history(measure, last, every=1):
     kept = (last >= YEARS) & (YEARS % every == 0)
     return forecasts.recent_history(YEARS[kept], estimates(measure)[:, kept], measure == "tfr")

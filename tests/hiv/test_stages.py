@@ -122,6 +122,7 @@ def test_botswana_is_near_spectrums_own_run():
         ratio = ratios[measure].loc[first:last]
         print(f"{measure}, {first}-{last}: {ratio.min():.5f} to {ratio.max():.5f}")
         assert ratio.between(low, high).all()
+    print(ratios.filter(like="orphans").loc[1985::5].round(2))
     assert_books_balance(result)
 
 
