@@ -199,6 +199,14 @@ def test_the_modern_patterns_meet_their_levels(tfr, age, e0):
     assert_allclose(found, [tfr, age, e0, e0], atol=0.01)
 
 
+def test_a_scenarios_pattern_and_mean_age_replace_each_other():
+    older, modern = {"tfr": 2, "pattern": "un-arab"}, {"tfr": 2, "mean_age": 33}
+    for main, other in [(older, modern), (modern, older)]:
+        result = cohortcast.run(country(fertility=main, scenarios={"other": {"fertility": other}}))
+        alone = cohortcast.run(country(fertility=other))
+        assert_allclose(total(result, scenario="other"), total(alone))
+
+
 def test_the_modern_patterns_halve_the_error_against_the_un():
     settings = wpp.projection_2024() | {"end": 2071, "output": {"tables": ["population"]}}
     regions = list(settings["base"]["population"].region.unique())

@@ -146,6 +146,11 @@ def _replaced_by(changes: Settings, main: Settings) -> set[str]:
             dropped |= {trend, *moving, *aiming}
     if _is_a_path(changes.grid("hiv.prevalence")):
         dropped.add("hiv.incidence")
+    # A mean age shapes the modern pattern alone.
+    if "fertility.mean_age" in changes:
+        dropped.add("fertility.pattern")
+    if changes.value("fertility.pattern", "modern") != "modern":
+        dropped.add("fertility.mean_age")
     for name, other in _TREATED.items():
         if (given := changes.grid(name)) and given.years is None:
             dropped.add(other)
