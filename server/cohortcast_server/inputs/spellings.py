@@ -38,6 +38,7 @@ _LETTERS = str.maketrans(
     {"ø": "o", "đ": "d", "ł": "l", "\u0131": "i", "æ": "ae", "œ": "oe", "&": " and "}
 )
 _SPACE_IN_A_NAME = re.compile(r"(?<!\d) | (?!\d)")
+_TWO_NUMBERS = re.compile(r"\d \d")
 _SHORTEST_SLIP = 4
 _MOST_COMPARED = 100_000
 _MOST_SHOWN = 5
@@ -53,10 +54,15 @@ def folded(name: str) -> str:
         return name.lstrip("0") or "0"
     if code := _CODE.fullmatch(name.strip()):
         return code[1]
-    return _SPACE_IN_A_NAME.sub("", " ".join(_words(name))) or name
+    words = _words(name)
+    if not _TWO_NUMBERS.search(spaced := " ".join(words)):
+        return "".join(words) or name
+    return _SPACE_IN_A_NAME.sub("", spaced)
 
 
 def _words(name: str) -> list[str]:
+    if name.isascii() and name.replace(" ", "").isalnum():
+        return name.lower().split()
     letters = unicodedata.normalize("NFKD", name).casefold().translate(_LETTERS)
     return _BREAKS.sub(" ", _ACCENTS.sub("", letters)).split()
 
