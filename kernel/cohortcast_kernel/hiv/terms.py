@@ -74,7 +74,7 @@ def in_year(values: Floats, index: int) -> Floats:
 
 def divided(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """top / bottom, or `otherwise` where there is nobody to divide by."""
-    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
+    out = np.full(np.broadcast(top, bottom).shape, otherwise)
     return np.divide(top, bottom, out=out, where=bottom > 0)
 
 

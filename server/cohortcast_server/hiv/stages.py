@@ -22,7 +22,7 @@ from cohortcast_kernel.hiv.stages.state import (
 from cohortcast_kernel.hiv.terms import FIRST_ADULT_AGE, Assumptions
 from cohortcast_proto.errors import InputError, quoted
 from cohortcast_server.domain.lexis import LexisGrid
-from cohortcast_server.domain.regional import Regional, Scope, Units, both_sexes, rates_by_age
+from cohortcast_server.domain.regional import Regional, Scope, Units
 from cohortcast_server.hiv.treatment import Treatment, read_treatment
 from cohortcast_server.inputs.grid import Grid, place
 
@@ -84,8 +84,12 @@ class Stages:
         """(region or 1, sex, part, age from 15)."""
         if name not in self.parts:
             return curves.untreated_by_stage(name, len(self.lexis.ages))[None, None].repeat(2, 1)
-        parts = (rates_by_age(its.of(regions), its.grid, self.lexis) for its in self.parts[name])
-        return np.stack(np.broadcast_arrays(*map(both_sexes, parts)), 2)[..., FIRST_ADULT_AGE:]
+        parts, ages = self.parts[name], self.lexis.ages[FIRST_ADULT_AGE:]
+        given = [its.of(regions) for its in parts]
+        out = np.empty((max(map(len, given)), len(SEXES), len(parts), len(ages)))
+        for number, (its, values) in enumerate(zip(parts, given, strict=True)):
+            out[:, :, number] = values.take(its.grid.bounds.searchsorted(ages, "right") - 1, -1)
+        return out
 
     def trend(self, regions: Ints) -> Floats:
         """(region or 1, year or 1, months)."""
