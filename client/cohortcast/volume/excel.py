@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -101,10 +102,9 @@ def _write_table(page: Any, top: int, it: Numbered, source: str, style: Style) -
             at += 1
     for column in range(len(table.columns) + 1):
         page.write_blank(at, column, None, style(top=1))
-    write_cell(
-        page, at, 0, f"{it.notes} {source}".strip(), style(font_color=_SOFT, font_size=9, top=1)
-    )
-    return first, at + 3
+    for line, note in enumerate([*table.notes, source], start=at):
+        write_cell(page, line, 0, note, style(font_color=_SOFT, font_size=9, top=int(line == at)))
+    return first, line + 3
 
 
 def _write_headings(page: Any, at: int, it: Numbered, style: Style) -> int:
@@ -112,13 +112,21 @@ def _write_headings(page: Any, at: int, it: Numbered, style: Style) -> int:
     look = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True}
     if any(column.over for column in columns):
         over = style(**look, align="center", left=1, left_color="white")
+        page.set_row(at, max(_height(text, len(places)) for text, places in runs(columns)))
         page.write_blank(at, 0, None, style(**look))
         for text, places in runs(columns):
             if len(places) > 1:
                 page.merge_range(at, places[0] + 1, at, places[-1] + 1, "", over)
             write_cell(page, at, places[0] + 1, text, over)
         at += 1
+    heads = [column._replace(over="").in_full for column in columns]
+    page.set_row(at, max(map(_height, heads)))
     write_cell(page, at, 0, it.table.stub, style(**look))
-    for place, column in enumerate(columns, start=1):
-        write_cell(page, at, place, column._replace(over="").in_full, style(**look, align="right"))
+    for place, head in enumerate(heads, start=1):
+        write_cell(page, at, place, head, style(**look, align="right"))
     return at + 1
+
+
+def _height(heading: str, columns: int = 1) -> float:
+    """In points. Not every program makes room for wrapped text by itself."""
+    return 3 + 13 * max(len(textwrap.wrap(heading, _WIDTH * columns)), 1)

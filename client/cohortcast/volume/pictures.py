@@ -101,8 +101,8 @@ def pyramids(table: Table) -> Figure:
         if np.max(people) >= 3 * scale or scale == 1
     )
     # Every region may have one, and a fixed layout takes half the time.
-    figure = _figure(3.0, layout=None)
-    margins = {"left": 0.1, "right": 0.98, "bottom": 0.22, "top": 0.92, "wspace": 0.12}
+    figure = _figure(3.3, layout=None)
+    margins = {"left": 0.1, "right": 0.98, "bottom": 0.2, "top": 0.92, "wspace": 0.12}
     every = figure.subplots(1, len(shown), squeeze=False, gridspec_kw=margins)[0]
     widest = 1.05 * np.max(people) / scale or 1
     for axes, year, counts in zip(every, shown, people, strict=True):
@@ -112,6 +112,7 @@ def pyramids(table: Table) -> Figure:
         if axes is not every[0]:
             axes.set_yticks([])
     every[0].set_ylabel("Age")
+    every[0].tick_params("y", labelsize=7.5)
     figure.legend(*every[0].get_legend_handles_labels(), loc="lower center", ncols=2)
     return figure
 

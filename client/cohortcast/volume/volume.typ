@@ -74,8 +74,7 @@
 #let dots = box(width: 1fr, inset: (left: 0.4em), line(length: 100%, stroke: (dash: "loosely-dotted", thickness: 0.6pt)))
 
 #let listing(title, entries) = {
-  pagebreak(weak: true)
-  block(below: 20pt, text(20pt, fill: ink, weight: "bold", title))
+  block(sticky: true, above: 32pt, below: 20pt, text(20pt, fill: ink, weight: "bold", title))
   for (label, name, level, page) in entries {
     set text(10pt, weight: if level == 1 { "bold" } else { "regular" })
     let gap = if level == 1 { 1.1em } else { 0.6em }
@@ -95,6 +94,7 @@
   block(text(16pt, data.cover.subtitle))
   v(1fr)
   block(text(14pt, data.cover.publisher))
+  pagebreak()
   for (title, entries) in data.cover.listings { listing(title, entries) }
 }
 

@@ -23,11 +23,6 @@ from cohortcast.volume.word_styles import FONT, INK, empty_document, room
 
 _HERE = "The body goes here."
 _KEEP, _NEW_PAGE, _BOLD = "<w:keepNext/>", "<w:pageBreakBefore/>", "<w:b/>"
-_FIELDS = {
-    "Contents": r'TOC \o "1-2" \h',
-    "Tables": r'TOC \h \c "Table"',
-    "Figures": r'TOC \h \c "Figure"',
-}
 _AS_PICTURE = b"""#set page(width: auto, height: auto, margin: 0pt)
 #image(bytes(sys.inputs.svg), format: "svg")"""
 
@@ -82,19 +77,18 @@ class _Body:
             self._progress(done := done + (not isinstance(block, Picture)), len(volume.blocks))
 
     def _listings(self) -> Iterator[str]:
+        """Each line has its own field: LibreOffice fills in no pages inside a TOC field."""
         for title, entries in self._volume.listings():
-            yield self._paragraph("TOC Heading", _run(title), _NEW_PAGE)
-            opening = _opening(_FIELDS[title])
+            yield self._paragraph("TOC Heading", _run(title), _NEW_PAGE * (title == "Contents"))
             for place, block in entries:
                 if isinstance(block, Title):
                     style, text = f"toc {block.level}", block.text
                 else:
                     style, text = "table of figures", f"{block.label}. {block.title}"
-                page = _opening(rf"PAGEREF _Toc{place} \h") + _CLOSING
+                page = _field(rf"PAGEREF _Toc{place} \h", "")
                 line = f"{_run(text)}<w:r><w:tab/></w:r>{page}"
                 link = f'<w:hyperlink w:anchor="_Toc{place}">{line}</w:hyperlink>'
-                yield self._paragraph(style, opening + link + _CLOSING * (place == entries[-1][0]))
-                opening = ""
+                yield self._paragraph(style, link)
 
     def _paragraph(self, style: str, runs: str, more: str = "") -> str:
         return f'<w:p><w:pPr><w:pStyle w:val="{self._styles[style]}"/>{more}</w:pPr>{runs}</w:p>'
@@ -102,7 +96,7 @@ class _Body:
     def _caption(self, place: int, block: Numbered | Picture) -> str:
         """Its number is a field, so that an editor's own tables are counted in."""
         kind, number = block.label.split()
-        counted = _opening(rf"SEQ {kind} \* ARABIC") + _run(number) + _CLOSING
+        counted = _field(rf"SEQ {kind} \* ARABIC", number)
         line = _run(f"{kind} ") + counted + _run(f". {block.title}")
         return self._paragraph("Caption", _marked(place, line))
 
@@ -171,17 +165,8 @@ def _run(text: str, look: str = "") -> str:
     return f'<w:r>{look}<w:t xml:space="preserve">{escape(one_line(text))}</w:t></w:r>'
 
 
-def _field(mark: str) -> str:
-    return f'<w:r><w:fldChar w:fldCharType="{mark}"/></w:r>'
-
-
-def _opening(instruction: str) -> str:
-    """Of a field. What it shows comes next, and then `_CLOSING`."""
-    code = f'<w:r><w:instrText xml:space="preserve"> {instruction} </w:instrText></w:r>'
-    return _field("begin") + code + _field("separate")
-
-
-_CLOSING = _field("end")
+def _field(instruction: str, shown: str) -> str:
+    return f'<w:fldSimple w:instr=" {instruction} ">{_run(shown)}</w:fldSimple>'
 
 
 def _marked(place: int, runs: str) -> str:

@@ -29,7 +29,7 @@ _STYLES: dict[str, tuple[float, float, float, dict[str, Any]]] = {
     "Subtitle": (15, 0, 40, {}),
     "Heading 1": (19, 0, 12, _TITLE),
     "Heading 2": (13, 14, 6, _TITLE),
-    "TOC Heading": (19, 0, 12, _TITLE),
+    "TOC Heading": (19, 24, 12, _TITLE),
     "toc 1": (10, 8, 2, {"bold": True}),
     "toc 2": (9.5, 0, 2, {"left_indent": Pt(12), "right_indent": Pt(24)}),
     "table of figures": (9, 0, 2, {"right_indent": Pt(24)}),
