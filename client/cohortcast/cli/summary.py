@@ -45,7 +45,9 @@ class Summary:
     """Keeps the first rows of the top regions as they stream past, so nothing is read back."""
 
     def __init__(self) -> None:
-        self._rows: dict[str, list[Row]] = {"totals": [], "intervals": [], "backtest": []}
+        self._rows: dict[str, list[Row]] = {
+            name: [] for name in ("totals", "intervals", "regions", "backtest")
+        }
 
     def add(self, name: str, batch: pa.RecordBatch) -> None:
         kept = self._rows.get(name)
@@ -76,7 +78,8 @@ class Summary:
         )
         if len(paths) == 1:
             return _by_year(paths[0], levels, settings.get("step", 1))
-        return _side_by_side(paths, levels) if paths else ""
+        names = {row["region"]: row["name"] for row in self._rows["regions"]}
+        return _side_by_side(paths, levels, names) if paths else ""
 
     def _paths(self) -> list[list[Row]]:
         """The years of each scenario and region, with their interval bounds."""
@@ -107,7 +110,7 @@ def _by_year(path: list[Row], levels: list[float], step: int) -> str:
     return columns([heading, *rows]) + (note if flows else "")
 
 
-def _side_by_side(paths: list[list[Row]], levels: list[float]) -> str:
+def _side_by_side(paths: list[list[Row]], levels: list[float], names: Mapping[str, str]) -> str:
     first_year, last_year = paths[0][0]["year"], paths[0][-1]["year"]
     whole = [
         (p[0], p[-1]) for p in paths if (p[0]["year"], p[-1]["year"]) == (first_year, last_year)
@@ -116,7 +119,7 @@ def _side_by_side(paths: list[list[Row]], levels: list[float]) -> str:
     rows = [
         [
             last["scenario"],
-            last["region"],
+            names.get(last["region"]) or last["region"],
             _cell(first["population"]),
             _cell(last["population"]),
             f"{last['population'] / first['population'] - 1:+.1%}" if first["population"] else "",

@@ -121,11 +121,12 @@ def in_plain_words(warnings: Iterable[str], names: dict[str, str]) -> list[str]:
 
     `names` are the regions', by code.
     """
-    by_code = {quoted(code): quoted(name) for code, name in names.items()}
 
     def named(match: re.Match[str]) -> str:
         word = match[0]
-        return lower(MEASURES[word].title) if word in MEASURES else by_code.get(word, word)
+        if word in MEASURES:
+            return lower(MEASURES[word].title)
+        return quoted(names[word[1:-1]]) if word[0] == '"' and word[1:-1] in names else word
 
     alike: dict[str, dict[str, str]] = {}
     for warning in warnings:

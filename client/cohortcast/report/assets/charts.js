@@ -23,7 +23,7 @@ function draw(plot, traces, layout) {
 // Plotly needs to know the size, so a figure is drawn once it is on the page.
 function figure(title, unit, height, paint) {
   const plot = el("div", { role: "img", "aria-label": `${title}, ${unit}`, style: `height: ${height}px` });
-  undrawn.push(() => paint(plot));
+  undrawn.push(() => plot.isConnected && paint(plot));
   return el("figure", { class: "chart" }, el("figcaption", {}, title, el("small", {}, capital(unit))), plot);
 }
 

@@ -4,14 +4,17 @@ const spellings = new Map([...areas.values()].flatMap((area) => [area.label, are
 
 const purge = (within) => within.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.purge(plot));
 
+// The first chart is drawn at once, and the others one by one while the page is already in use.
 function paint() {
-  undrawn.splice(0).forEach((draw) => draw());
+  const next = () => undrawn.length && (undrawn.shift()(), setTimeout(next));
   markScrolling();
+  next();
 }
 
 function show() {
   const { area, scenario } = chosen;
   const tables = tablesOf(area, scenario);
+  undrawn.length = 0;
   const parts = [
     answer(area, tables),
     area.id === 0 && section("Key findings", list(data.findings[scenario])),
@@ -109,6 +112,7 @@ function fitCharts(width) {
 }
 
 window.onbeforeprint = () => {
+  undrawn.splice(0).forEach((draw) => draw());
   document.querySelectorAll("#view details").forEach((details) => details.isPrinted !== false && (details.fill(), (details.open = true)));
   document.querySelectorAll(".panels").forEach((paper) => paper.fill());
   fitCharts("180mm");
