@@ -27,8 +27,8 @@ docs: $(VENV)/.dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site docs dist/manual
 
 STUBS ?= proto
-stubs: $(VENV)/.dev
-	$(BIN)/python -m grpc_tools.protoc -I proto --plugin=$(BIN)/protoc-gen-mypy \
+stubs: $(VENV)/.dev $(VENV)/.protoc
+	$(VENV)/protoc/bin/python -m grpc_tools.protoc -I proto --plugin=$(BIN)/protoc-gen-mypy \
 		--python_out=$(STUBS) --grpc_python_out=$(STUBS) --mypy_out=quiet:$(STUBS) \
 		proto/cohortcast_proto/v1/projection.proto
 
@@ -42,3 +42,9 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	touch $@ $(VENV)/.product
+
+# Stubs run on their generator's grpcio and protobuf or later, so it is an old one, kept apart.
+$(VENV)/.protoc: | $(BIN)/python
+	$(BIN)/python -m venv $(VENV)/protoc
+	$(VENV)/protoc/bin/pip install --quiet --disable-pip-version-check grpcio-tools==1.66.2
+	touch $@

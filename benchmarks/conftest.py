@@ -49,7 +49,7 @@ def figure():
 
 @pytest.fixture(scope="module")
 def server():
-    with Server("--threads", 2) as server:
+    with Server("--threads", 2, "--http-port", 0) as server:
         yield server
 
 

@@ -1,14 +1,20 @@
 """Small requests, alone and beside a large one; cancelling; and the first runs."""
 
 import contextlib
+import io
+import json
 import os
 import subprocess
 import threading
 import time
+from http.client import HTTPConnection
 
 import grpc
+import httpx
 import numpy as np
 import psutil
+import pyarrow as pa
+import pyarrow.feather
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
@@ -22,6 +28,7 @@ from cohortcast.storage.folder import redraw_report
 from cohortcast.transport import Remote
 from tests.outside import ROOT
 from tests.service.servers import PROGRAM
+from tests.tables import country
 
 LESOTHO = ROOT / "examples/lesotho"
 
@@ -30,6 +37,12 @@ LESOTHO = ROOT / "examples/lesotho"
 def remote(server):
     with contextlib.closing(Remote(server.address)) as remote:
         yield remote
+
+
+@pytest.fixture
+def http(server):
+    with contextlib.closing(HTTPConnection(server.http_address)) as connection:
+        yield connection
 
 
 def lesotho(remote, *tables):
@@ -52,6 +65,50 @@ def test_a_small_request(figure, server, remote):
     figure("Lesotho's totals over a warm channel: median ms", 1000 * times[0])
     figure("  over an empty health call", times[0] / times[2], at_most=10)
     figure("  with population and indicators too", times[1] / times[2], at_most=10)
+
+
+def posted(http, upload, settings, table):
+    """Tables that are already read go up as Arrow, and every row is received and decoded."""
+    files = {}
+    for setting, rows in upload.tables.items():
+        section, name = setting.split(".")
+        settings = settings | {section: settings[section] | {name: setting}}
+        pyarrow.feather.write_feather(rows, sink := io.BytesIO(), "uncompressed")
+        files[setting] = sink.getvalue()
+    form = httpx.Request("POST", "/", files=files | {"projection": json.dumps(settings)})
+    return sender(http, f"format=arrow&table={table}", form.read(), form.headers["content-type"])
+
+
+def sender(http, query, body, kind):
+    def send():
+        http.request("POST", f"/v1/project?{query}", body, {"content-type": kind})
+        answer = http.getresponse()
+        assert answer.status == 200, answer.read()
+        data = answer.read()
+        return pa.ipc.open_stream(data).read_all() if "arrow" in query else json.loads(data)
+
+    return send
+
+
+def test_a_small_request_over_http(figure, remote, http):
+    town = country("a", end=2040, output={"tables": ["totals"]})
+    body = json.dumps(town, default=pa.Table.to_pylist)
+    with cohortcast.Client(remote.connection.server) as client:
+        calls = (
+            sender(http, "format=json", body, "application/json"),
+            lambda: client.run(town),
+            request(remote, town),
+        )
+        times = np.median([[seconds(call) for call in calls] for _ in range(300)], axis=0)
+    figure("A town's totals as JSON over HTTP: median ms", 1000 * times[0])
+    figure("  over Client.run", times[0] / times[1], at_most=1.5)
+    figure("  over gRPC with its tables ready-made", times[0] / times[2], at_most=1.5)
+
+
+def test_the_county_job_over_http(figure, race, remote, http):
+    job = county_job()
+    ours, theirs = race(posted(http, Job(job).upload, job, "intervals"), request(remote, job))
+    figure("The county job as an Arrow stream over HTTP, over gRPC", ours / theirs, at_most=1.1)
 
 
 def test_small_requests_beside_the_county_job(figure, remote):

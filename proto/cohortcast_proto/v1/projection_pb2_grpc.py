@@ -5,7 +5,7 @@ import warnings
 
 from cohortcast_proto.v1 import projection_pb2 as cohortcast__proto_dot_v1_dot_projection__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.66.2'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -18,14 +18,14 @@ except ImportError:
 if _version_not_supported:
     raise RuntimeError(
         f'The grpc package installed is at version {GRPC_VERSION},'
-        + ' but the generated code in cohortcast_proto/v1/projection_pb2_grpc.py depends on'
+        + f' but the generated code in cohortcast_proto/v1/projection_pb2_grpc.py depends on'
         + f' grpcio>={GRPC_GENERATED_VERSION}.'
         + f' Please upgrade your grpc module to grpcio>={GRPC_GENERATED_VERSION}'
         + f' or downgrade your generated code using grpcio-tools<={GRPC_VERSION}.'
     )
 
 
-class ProjectionServiceStub:
+class ProjectionServiceStub(object):
     """Failures arrive as the call's status, whose message stands alone:
     INVALID_ARGUMENT    the input is at fault; do not retry.
     RESOURCE_EXHAUSTED  the job is past a limit, which is named; do not retry.
@@ -57,7 +57,7 @@ class ProjectionServiceStub:
                 _registered_method=True)
 
 
-class ProjectionServiceServicer:
+class ProjectionServiceServicer(object):
     """Failures arrive as the call's status, whose message stands alone:
     INVALID_ARGUMENT    the input is at fault; do not retry.
     RESOURCE_EXHAUSTED  the job is past a limit, which is named; do not retry.
@@ -114,7 +114,7 @@ def add_ProjectionServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class ProjectionService:
+class ProjectionService(object):
     """Failures arrive as the call's status, whose message stands alone:
     INVALID_ARGUMENT    the input is at fault; do not retry.
     RESOURCE_EXHAUSTED  the job is past a limit, which is named; do not retry.

@@ -137,8 +137,8 @@ class _Handlers:
             finally:
                 departure.cancel()
                 stop()
-                with contextlib.suppress(Exception):
-                    await job  # Its memory is in use until then.
+                await asyncio.wait([job])  # Its memory is in use until then.
+                job.exception()  # Or asyncio would log one that nobody waited for.
 
     async def _receive(self, call: HttpCall, work: Work) -> list[bytes]:
         if (encoding := call.headers.get("content-encoding", "identity")) != "identity":
