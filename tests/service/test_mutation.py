@@ -107,7 +107,10 @@ def mutated(upload, chance):
     return [bytes(message) for message in messages]
 
 
-def any_value(chance):
+def any_value(chance, like=None):
+    """Mostly of the same type, which gets further."""
+    if type(like) in (int, float, str) and chance.random() < 0.8:
+        return chance.choice({int: WHOLE, float: REAL[:-2], str: TEXT}[type(like)])
     value = chance.choice(chance.choice([WHOLE, REAL, TEXT, SHAPES, results.TABLES]))
     key = chance.choice(["2020", "sex", "age", "region", "value", "matches"])
     return copy.deepcopy(chance.choice([value, value, value, [value], {key: value}]))
@@ -116,12 +119,12 @@ def any_value(chance):
 def change_json(node, chance):
     """Replace, remove or go into one entry."""
     key = chance.choice(list(node) if isinstance(node, dict) else range(len(node)))
-    if node[key] and isinstance(node[key], dict | list) and chance.random() < 0.85:
+    if node[key] and isinstance(node[key], dict | list) and chance.random() < 0.93:
         change_json(node[key], chance)
     elif chance.random() < 0.2:
         del node[key]
     else:
-        node[key] = any_value(chance)
+        node[key] = any_value(chance, node[key])
 
 
 def spoilt(content, chance):
@@ -135,26 +138,26 @@ def mutated_post(job, chance):
     files, as_files = {}, chance.random() < 0.5
 
     def sent(table):
-        if chance.random() < 0.15:
+        if chance.random() < 0.1:
             table = changed_table(table, chance)
         if not as_files:
             return table.to_pylist()
         chance.choice(WRITERS)(table, sink := io.BytesIO())
         name = str(len(files))
-        files[name] = spoilt(sink.getvalue(), chance) if chance.random() < 0.2 else sink.getvalue()
-        choices = {chance.choice(CHOICES): any_value(chance)} if chance.random() < 0.2 else {}
+        files[name] = spoilt(sink.getvalue(), chance) if chance.random() < 0.1 else sink.getvalue()
+        choices = {chance.choice(CHOICES): any_value(chance)} if chance.random() < 0.1 else {}
         return {"file": name, **choices}
 
     settings = json.loads(json.dumps(job, default=sent))
-    for _ in range(chance.choice([0, 1, 1, 2])):
+    for _ in range(chance.choice([0, 0, 1, 1, 2])):
         change_json(settings, chance)
-    if chance.random() < 0.4:
+    if chance.random() < 0.25:
         *sections, name = chance.choice(SETTINGS)
         node = settings
         for section in sections:
             node[section] = node[section] if isinstance(node.get(section), dict) else {}
             node = node[section]
-        node[name] = any_value(chance)
+        node[name] = any_value(chance, chance.choice([0, 0.0, ""]))
     text = json.dumps(settings).encode()
     form = httpx.Request(
         "POST",
@@ -164,13 +167,13 @@ def mutated_post(job, chance):
     )
     body, kind = (form.read(), form.headers["content-type"]) if files else (text, "text/plain")
     parameters = {"format": chance.choice(["json", "csv", "arrow"])}
-    if chance.random() < 0.2:
+    if chance.random() < 0.1:
         parameters["table"] = chance.choices([*results.TABLES, *TEXT[:9]], k=chance.choice([1, 2]))
     return {
         "url": chance.choice(["/v1/project"] * 4 + ["/v1/check"]),
         "params": parameters,
-        "content": spoilt(body, chance) if chance.random() < 0.1 else body,
-        "headers": {"content-type": kind[: chance.choice([None] * 30 + [19, 30])]},
+        "content": spoilt(body, chance) if chance.random() < 0.05 else body,
+        "headers": {"content-type": kind[: chance.choice([None] * 100 + [19, 30])]},
     }
 
 

@@ -76,6 +76,7 @@ def source_from(mapping: Mapping[str, Any], setting: str) -> Source:
         if name not in names:
             hint = suggestion(str(name), names)
             raise InputError(f"{setting} has the unknown key {quoted(name)}. {hint}")
+    mapping = {name: value for name, value in mapping.items() if value is not None}
     if "file" not in mapping:
         raise InputError(f'{setting} names no file. Add file = "name.csv".')
     try:
