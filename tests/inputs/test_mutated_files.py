@@ -15,9 +15,21 @@ import pytest
 import cohortcast
 from cohortcast.settings.shapes import every_setting
 from cohortcast_server.engine.review import model_names
+from tests.client.projections import write_projection
 from tests.outside import ROOT
 
 EXAMPLES = ["lesotho", "lesotho-districts", "sierra-leone", "sierra-leone-aids", "south-sudan"]
+# Most changes are made to a projection that is quick to check.
+SMALL = """
+[migration]
+net = { 2020 = 5, 2030 = 10 }
+[uncertainty]
+draws = 500
+[labour]
+participation = 0.6
+[scenarios.low]
+fertility.tfr = 1.5
+"""
 SETTINGS = sorted(every_setting())
 VALUES = [
     *[
@@ -88,10 +100,12 @@ def mutated(text, files, chance):
 def test_mutated_projection_files_get_only_clean_errors(tmp_path, monkeypatch):
     monkeypatch.setenv("COHORTCAST_MAX_MEMORY_BYTES", "512MiB")
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "small").mkdir()
+    write_projection(tmp_path / "small", SMALL)
     seen, unclean = collections.Counter(), {}
-    for seed in range(int(os.environ.get("COHORTCAST_MUTATIONS", 400))):
+    for seed in range(int(os.environ.get("COHORTCAST_MUTATIONS", 1000))):
         chance = random.Random(seed)
-        folder = tmp_path / chance.choice(EXAMPLES)
+        folder = tmp_path / (chance.choice(EXAMPLES) if seed % 8 == 0 else "small")
         files = sorted(file.name for file in folder.glob("*.csv"))
         text = (folder / "projection.toml").read_text()
         (folder / "mutated.toml").write_bytes(mutated(text, files, chance))
