@@ -80,7 +80,6 @@ def _typeset(writer: Any, node: nodes.math | nodes.math_block) -> None:
     # latex2mathml knows `aligned` only by the name of its twin.
     tex = node.astext().replace("{aligned}", "{align*}")
     mathml = convert(tex, display="block" if is_block else "inline")
-    mathml = mathml.replace(">&#x02032;", ' class="prime">&#x02032;')
     if unknown := re.search(r"\\[A-Za-z]+", mathml):
         logging.getLogger(__name__).warning(f"unknown TeX: {unknown[0]}", location=node)
     writer.body.append(f'<div class="math">{mathml}</div>' if is_block else mathml)

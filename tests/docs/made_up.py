@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from pyarrow import csv
 
-from tests.imports import test_spectrum
+from tests.imports import test_spectrum, test_prospects
 from tests.tables import SEXES, tidy, tree
 
 AGES = np.arange(0, 85, 5)
@@ -55,6 +55,8 @@ WRITERS = {
     "cc-est2019-alldata.csv": _county_estimates,
     "popF.txt": _wpp,
     "popM.txt": _wpp,
+    test_prospects.INDICATORS: test_prospects.write_indicators,
+    test_prospects.JANUARY: lambda path: test_prospects.write_people(path, [2024, 2025]),
     "country.PJNZ": lambda path: shutil.move(test_spectrum.write(path.parent), path),
 }
 

@@ -64,7 +64,7 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
         made_up.write_those_named_in(text)
         if language == "toml":
             cohortcast.run(example | tomllib.loads(text))
-        elif language == "sh":
+        elif language in ("sh", "console"):
             run_commands(text)
         elif language in ("python", "py"):
             assert not CONNECTS.search(text.replace(USUAL_ADDRESS, "")), "no server of this test"

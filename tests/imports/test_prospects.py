@@ -97,10 +97,14 @@ def write_workbook(file, title, headings, values):
             sheet.write_row(number, 0, row)
 
 
+def write_indicators(file):
+    rows = [[*keys(its, y), *indicators(its, y)] for its in PLACES for y in range(2015, 2031)]
+    write_csv(file, ",".join(HEADINGS), rows)
+
+
 @pytest.fixture
 def downloads(tmp_path):
-    rows = [[*keys(its, y), *indicators(its, y)] for its in PLACES for y in range(2015, 2031)]
-    write_csv(tmp_path / INDICATORS, ",".join(HEADINGS), rows)
+    write_indicators(tmp_path / INDICATORS)
     write_people(tmp_path / JANUARY, [2024, 2025])
     return tmp_path
 
