@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from pyarrow import csv
 
-from tests.imports import test_spectrum, test_prospects
+from tests.imports import test_prospects, test_spectrum
 from tests.tables import SEXES, tidy, tree
 
 AGES = np.arange(0, 85, 5)
