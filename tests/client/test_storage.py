@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import json
 import subprocess
@@ -8,8 +9,15 @@ import pytest
 
 import cohortcast
 from cohortcast import InputError
+from cohortcast.report import write_report
 from cohortcast.storage.folder import ResultFolder
-from tests.client.projections import AWKWARD_NAMES, contents, made_up_result
+from tests.client.projections import (
+    AWKWARD_NAMES,
+    contents,
+    made_up_result,
+    settings,
+    write_projection,
+)
 
 
 @pytest.fixture
@@ -124,3 +132,45 @@ def test_a_record_that_cannot_be_trusted_is_refused(stored, change, message):
 def test_a_missing_table_suggests_the_near_one():
     with pytest.raises(KeyError, match='Did you mean "totals"'):
         made_up_result()["total"]
+
+
+@contextlib.contextmanager
+def begun(folder, report=None):
+    """A run that has started to write its table totals."""
+    with ResultFolder(folder, "csv", report) as out:
+        out.write("totals", made_up_result(seed=1)["totals"].to_batches()[0])
+        yield out
+
+
+def test_of_two_runs_into_one_folder_the_later_to_finish_is_left_whole(tmp_path):
+    with begun(tmp_path) as slow:
+        made_up_result().save(tmp_path)
+        slow.finish(made_up_result().record)
+    assert set(contents(tmp_path)) == {"totals.csv", "run.json"}
+    assert cohortcast.load(tmp_path)["totals"].equals(made_up_result(seed=1)["totals"])
+    made_up_result().save(tmp_path)
+
+
+def test_a_file_saved_during_a_run_is_not_replaced(tmp_path):
+    with begun(tmp_path, write_report) as run:
+        (tmp_path / "report.html").write_text("mine")
+        with pytest.raises(InputError, match=r"report\.html is in the way"):
+            run.finish(made_up_result().record)
+    assert contents(tmp_path) == {"report.html": b"mine"}
+
+
+def test_an_edited_table_is_read_with_a_warning_and_so_is_a_base_made_of_it(tmp_path):
+    cohortcast.run(settings()).save(tmp_path, report=False)
+    path = tmp_path / "population.csv"
+    path.write_text(path.read_text().replace(",female,0,", ",female,0,1"))
+    with pytest.warns(UserWarning, match=r"population\.csv .* has been changed"):
+        cohortcast.load(tmp_path)["population"]
+    onward = cohortcast.run(settings(start=2030, end=2031, base={"population": tmp_path}))
+    assert any("population.csv" in warning for warning in onward.warnings)
+
+
+def test_a_path_typed_in_full_is_kept_by_its_last_part_only(tmp_path):
+    source = write_projection(tmp_path / "private") / "people.csv"
+    cohortcast.run(settings(base={"population": source})).save(tmp_path / "out")
+    assert cohortcast.load(tmp_path / "out").settings["base"]["population"] == "people.csv"
+    assert not any(str(tmp_path).encode() in its for its in contents(tmp_path / "out").values())

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from numpy.testing import assert_allclose
 
@@ -42,3 +44,12 @@ def test_a_fan_chart_draws_the_central_path_and_any_intervals(result, measure, t
 def test_what_cannot_be_drawn_is_named(result, choices, message):
     with pytest.raises(cohortcast.InputError, match=message):
         result.fan_chart(**choices)
+
+
+def test_a_result_shows_itself_in_a_notebook_as_a_table():
+    result = cohortcast.run(country(["<b>a"], title="<i>", end=2050))
+    html = result._repr_html_()
+    for year in (2020, 2035, 2050):
+        (people,) = dense(result["totals"], "population", "year", year=year)
+        assert re.search(f"<th>{year}</th>(<td>[^<]*</td>){{2}}<td>{people:,.0f}</td>", html)
+    assert not re.search("<[bi]>", html)

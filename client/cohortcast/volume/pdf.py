@@ -105,7 +105,10 @@ def _link(whole: pypdf.PdfWriter, front: int, volume: Volume, pages: dict[int, i
     for place, block in enumerate(volume.blocks):
         if isinstance(block, Title):
             parent = chapter if block.level > 1 else None
-            mark = whole.add_outline_item(one_line(block.text), front + pages[place] - 1, parent)
+            number = front + pages[place] - 1
+            mark = whole.add_outline_item(
+                title=one_line(block.text), page_number=number, parent=parent
+            )
             chapter = mark if block.level == 1 else chapter
     for page in whole.pages[:front]:
         for annotation in page.annotations or ():
