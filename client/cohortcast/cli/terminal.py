@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -79,7 +80,8 @@ def notices() -> Iterator[None]:
 @contextlib.contextmanager
 def progress_bar(doing: str = "Projecting") -> Iterator[Callable[[int, int], None]]:
     """Gives a function of (done, total), which draws only on a terminal."""
-    if is_quiet() or not sys.stderr.isatty():
+    # The light client has no rich.
+    if is_quiet() or not sys.stderr.isatty() or not importlib.util.find_spec("rich"):
         yield lambda done, total: None
         return
     from rich.console import Console
