@@ -1,11 +1,12 @@
 """Figures that offices print: the last year's flows, and child mortality by sex."""
 
+import numpy as np
 import pyarrow.compute as pc
 import pytest
 from numpy.testing import assert_allclose
 
 import cohortcast
-from tests.tables import country, dense, tree
+from tests.tables import SEXES, country, dense, tidy, tree
 
 TABLES = ["totals", "indicators", "births", "deaths", "life_tables", "child_mortality"]
 
@@ -25,11 +26,14 @@ def test_the_last_years_flows_are_those_of_a_run_one_step_longer(step):
 
 def test_child_mortality_is_that_of_the_life_tables_and_averages_to_both_sexes():
     fertility = {"tfr": 3, "sex_ratio_at_birth": 1.1}
-    result = cohortcast.run(country("a", fertility=fertility, output={"tables": TABLES}))
+    mx = np.outer([0.8, 1], [0.05, 0.01, 0.006, 0.004, 0.003, *np.geomspace(0.001, 0.2, 76)])
+    mortality = {"mx": tidy("mx", mx, sex=SEXES, age=range(81))}
+    result = cohortcast.run(
+        country("a", fertility=fertility, mortality=mortality, output={"tables": TABLES})
+    )
     alive = dense(result["life_tables"], "lx", "age", "year", "sex")
     for name, age in {"infant_mortality": 1, "under_five_mortality": 5}.items():
         by_sex = dense(result["child_mortality"], name, "year", "sex")
-        # Rates are kept in single precision.
-        assert_allclose(by_sex / 1000, 1 - alive[age], atol=2**-22)
-        assert_allclose(by_sex @ [1, 1.1] / 2.1, dense(result["indicators"], name, "year"), 1e-6)
-    assert_allclose(result["child_mortality"]["sex_ratio_at_birth"], 1.1, 1e-6)
+        assert_allclose(by_sex, 1000 * (1 - alive[age]), rtol=1e-9)
+        assert_allclose(by_sex @ [1, 1.1] / 2.1, dense(result["indicators"], name, "year"))
+    assert_allclose(result["child_mortality"]["sex_ratio_at_birth"], 1.1)

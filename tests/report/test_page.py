@@ -166,7 +166,8 @@ def test_the_page_has_the_figures_of_the_volume(open_report, tmp_path):
     )
     volume = published(result, tmp_path)
     shown = page.evaluate("""() => [...document.querySelectorAll("#view figure.table")].map((it) =>
-        [it.firstChild.firstChild.textContent, [...it.querySelectorAll("td")].map((td) => td.textContent)])""")
+        [it.firstChild.firstChild.textContent,
+         [...it.querySelectorAll("td")].map((td) => td.textContent)])""")
     both = [(volume[title], cells) for title, cells in shown if title in volume]
     assert len(both) >= 6
     for frame, cells in both:
