@@ -16,7 +16,7 @@ import re
 import sys
 import types
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -26,6 +26,8 @@ from numba.core import event, serialize
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -150,14 +152,48 @@ class _PartCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
+# Parts never allocate, so they can do without reference counts on every array view.
+_PART_OPTIONS = _OPTIONS | {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "forceinline": True,
+    "_nrt": False,
+    "pipeline_class": _PartCompiler,
+}
+
+
 def part(function: Function, **more: Any) -> Function:
     """Compile a piece of a kernel: only other kernels can call it, and they inline it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    # Parts never allocate, so they can do without reference counts on every array view.
-    compile_part = numba.njit(
-        **_OPTIONS, **options, **more, _nrt=False, pipeline_class=_PartCompiler
-    )
-    return cast(Function, compile_part(function))
+    return cast(Function, numba.njit(**_PART_OPTIONS, **more)(function))
+
+
+def chosen_by_class(parts: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """A part that is one of `parts`, by the class of its first argument. Only that one compiles."""
+
+    def chosen(*_: Any) -> Any:
+        raise TypeError("A part works only inside a compiled kernel.")
+
+    def signature_of(context: Any, kinds: Any) -> tuple[Any, Any]:
+        given = getattr(kinds[0], "instance_class", object)
+        choice = numba.typeof(next(parts[its] for its in given.__mro__ if its in parts))
+        return choice, context.resolve_function_type(choice, kinds, {})
+
+    class _Typing(AbstractTemplate):  # type: ignore[misc]
+        key = chosen
+
+        def generic(self, kinds: Any, _: Any) -> Any:
+            return signature_of(self.context, kinds)[1]
+
+    infer_global(chosen, numba.types.Function(_Typing))
+
+    @lower_builtin(chosen, numba.types.VarArg(numba.types.Any))  # type: ignore[untyped-decorator]
+    def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        choice, _ = signature_of(context.typing_context, signature.args)
+        compiled = choice.dispatcher.get_compile_result(signature)
+        context.add_linking_libs([compiled.library])
+        return context.call_internal(builder, compiled.fndesc, signature, values)
+
+    return chosen
 
 
 def inlined(function: Function) -> Function:

@@ -2,7 +2,8 @@
 
 Lanes take part in arithmetic, `min` and `max` as numbers do, and a number beside them stands for
 all lanes. So one source serves both a central path in float64 and 32 draws in float32.
-This is the only file that speaks LLVM.
+A loop that holds many values at once takes them a register at a time, by `narrowed`.
+This file and `vectors.py` are the only ones that speak LLVM.
 """
 
 import math
@@ -10,24 +11,38 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-# Two AVX-512 registers. With one, a step's bookkeeping takes a third of its time.
+from cohortcast_kernel.arrays import Floats32
+
+# Several registers, so that a step's bookkeeping is shared and its operations overlap.
 LANES = 32
+_FEATURES = numba.config.CPU_FEATURES
+REGISTER = 16 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
 CACHE_LINE = 64
 
-# What type checkers may assume of a number or lanes, and of an array of either.
+# The lane type: what type checkers may assume of a number or lanes, and of an array of either.
 Number = Any
 Numbers = Any
 
 
+def aligned(*shape: int) -> Floats32:
+    """An uninitialised array in which no lanes lie across a cache line."""
+    room = np.empty(math.prod(shape) + LANES, np.float32)
+    skip = -room.ctypes.data % CACHE_LINE // room.itemsize
+    return room[skip : skip + math.prod(shape)].reshape(shape)
+
+
 class _Lanes(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int = LANES) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Lanes({dtype}, {width})")
 
     def unify(self, _: Any, other: Any) -> Any:
         return self if isinstance(other, types.Number) else None
@@ -36,9 +51,9 @@ class _Lanes(types.Type):  # type: ignore[misc]
 class _LaneArray(types.Type):  # type: ignore[misc]
     """An array whose last axis is draws, seen from one draw on. It is indexed by the others."""
 
-    def __init__(self, array: Any, may_be_shared: bool) -> None:
-        self.array, self.may_be_shared = array, may_be_shared
-        super().__init__(f"LaneArray({array}, {may_be_shared})")
+    def __init__(self, array: Any, width: int = LANES) -> None:
+        self.array, self.lanes = array, _Lanes(types.float32, width)
+        super().__init__(f"LaneArray({array}, {width})")
 
 
 _REALS, _BITS, _TRUTHS = _Lanes(types.float32), _Lanes(types.uint32), _Lanes(types.boolean)
@@ -50,7 +65,7 @@ _REAL_VECTOR, _BIT_VECTOR = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: Any) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 @register_model(_LaneArray)
@@ -59,15 +74,15 @@ class _LaneArrayModel(models.StructModel):  # type: ignore[misc]
         super().__init__(manager, view, [("array", view.array), ("draw", types.intp)])
 
 
-def _splat(builder: Any, scalar: Any) -> Any:
-    vector = ir.VectorType(scalar.type, LANES)(ir.Undefined)
-    first = builder.insert_element(vector, scalar, _INT(0))
-    return builder.shuffle_vector(first, vector, _BIT_VECTOR(None))
-
-
 @lower_cast(types.Number, _Lanes)  # type: ignore[untyped-decorator]
 def _number_to_lanes(context: Any, builder: Any, number: Any, lanes: Any, value: Any) -> Any:
-    return _splat(builder, context.cast(builder, value, number, lanes.dtype))
+    return splat(builder, context.cast(builder, value, number, lanes.dtype), lanes.width)
+
+
+def splat(builder: Any, scalar: Any, width: int = LANES) -> Any:
+    vector = ir.VectorType(scalar.type, width)(ir.Undefined)
+    first = builder.insert_element(vector, scalar, _INT(0))
+    return builder.shuffle_vector(first, vector, ir.VectorType(_INT, width)(None))
 
 
 def _llvm(builder: Any, name: str, result: Any, value: Any) -> Any:
@@ -87,9 +102,8 @@ def _binary(function: Any, on_reals: Any, on_bits: str = "", result: Any = None)
         lanes = next(kind for kind in signature.args if isinstance(kind, _Lanes))
         pairs = zip(values, signature.args, strict=True)
         left, right = (context.cast(builder, value, kind, lanes) for value, kind in pairs)
-        return (on_reals if lanes == _REALS else getattr(ir.IRBuilder, on_bits))(
-            builder, left, right
-        )
+        emit = on_reals if lanes.dtype == types.float32 else getattr(ir.IRBuilder, on_bits)
+        return emit(builder, left, right)
 
     type_callable(function)(lambda _: typer)
     for sides in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
@@ -145,9 +159,12 @@ any_lane = _only_in_kernels("any_lane")
 counting_from = _only_in_kernels("counting_from")
 # where(condition, if_true, if_false), lane by lane.
 where = _only_in_kernels("where")
-# in_lanes(array, draw) sees 32 draws of an array. `shared_or_in_lanes` also takes a last
-# axis of length one, which all draws share. With `draw` None, both give the array as it is.
-in_lanes, shared_or_in_lanes = _only_in_kernels("in_lanes"), _only_in_kernels("shared_or_in_lanes")
+# in_lanes(array, draw) sees 32 draws of an array. With `draw` None, it gives the array as it is.
+in_lanes = _only_in_kernels("in_lanes")
+# row_of(cells, index) is cells[index], for an array or lanes of one.
+row_of = _only_in_kernels("row_of")
+# narrowed(lanes, first) keeps REGISTER of them; of a number or a plain array it keeps all.
+narrowed = _only_in_kernels("narrowed")
 
 _unary(operator.neg, _REALS, _REALS, lambda builder, x: builder.fneg(x))
 _unary(math.sqrt, _REALS, _REALS, lambda b, x: _llvm(b, f"llvm.sqrt.v{LANES}f32", x.type, x))
@@ -166,7 +183,7 @@ _unary(
     counting_from,
     types.int64,
     _BITS,
-    lambda b, first: b.add(_splat(b, b.trunc(first, _INT)), _BIT_VECTOR(list(range(LANES)))),
+    lambda b, first: b.add(splat(b, b.trunc(first, _INT)), _BIT_VECTOR(list(range(LANES)))),
 )
 
 type_callable(where)(lambda _: lambda condition, if_true, if_false: _REALS)
@@ -197,46 +214,82 @@ def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-def _view(function: Any, may_be_shared: bool) -> None:
-    def typer(array: Any, draw: Any) -> Any:
-        return array if draw == types.none else _LaneArray(array, may_be_shared)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if context.enable_nrt:
-            context.nrt.incref(builder, signature.args[0], values[0])
-        if signature.args[1] == types.none:
-            return values[0]
-        draw = context.cast(builder, values[1], signature.args[1], types.intp)
-        return cgutils.pack_struct(builder, [values[0], draw])
-
-    type_callable(function)(lambda _: typer)
-    lower_builtin(function, types.Array, types.Any)(lower)
+type_callable(in_lanes)(
+    lambda _: lambda array, draw: array if draw == types.none else _LaneArray(array)
+)
 
 
-_view(in_lanes, may_be_shared=False)
-_view(shared_or_in_lanes, may_be_shared=True)
+@lower_builtin(in_lanes, types.Array, types.Any)  # type: ignore[untyped-decorator]
+def _in_lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    if context.enable_nrt:
+        context.nrt.incref(builder, signature.args[0], values[0])
+    if signature.args[1] == types.none:
+        return values[0]
+    draw = context.cast(builder, values[1], signature.args[1], types.intp)
+    return cgutils.pack_struct(builder, [values[0], draw])
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, shared: bool = False) -> Any:
+def _row_type(cells: Any, index: Any) -> Any:
+    if isinstance(cells, _LaneArray):
+        return _LaneArray(_row_type(cells.array, index), cells.lanes.width)
+    return cells.copy(ndim=cells.ndim - 1)
+
+
+type_callable(row_of)(lambda _: _row_type)
+
+
+@lower_builtin(row_of, types.Any, types.Integer)  # type: ignore[untyped-decorator]
+def _row_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (cells, kind), is_view = signature.args, isinstance(signature.args[0], _LaneArray)
+    array = cells.array if is_view else cells
+    take = context.get_function(operator.getitem, _row_type(array, kind)(array, types.uintp))
+    index = context.cast(builder, values[1], kind, types.uintp)
+    row = take(builder, [builder.extract_value(values[0], 0) if is_view else values[0], index])
+    return (
+        cgutils.pack_struct(builder, [row, builder.extract_value(values[0], 1)]) if is_view else row
+    )
+
+
+def _narrow_type(wide: Any, first: Any) -> Any:
+    if isinstance(wide, _LaneArray):
+        return _LaneArray(wide.array, REGISTER)
+    return _Lanes(wide.dtype, REGISTER) if isinstance(wide, _Lanes) else wide
+
+
+type_callable(narrowed)(lambda _: _narrow_type)
+
+
+@lower_builtin(narrowed, types.Any, types.intp)  # type: ignore[untyped-decorator]
+def _narrowed(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    wide, first = values
+    if isinstance(signature.args[0], _LaneArray):
+        return builder.insert_value(wide, builder.add(builder.extract_value(wide, 1), first), 1)
+    if not isinstance(signature.args[0], _Lanes):
+        return wide
+    stored = builder.bitcast(cgutils.alloca_once_value(builder, wide), ir.FloatType().as_pointer())
+    register = ir.VectorType(ir.FloatType(), REGISTER).as_pointer()
+    return builder.load(builder.bitcast(builder.gep(stored, [first]), register), align=4)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """Of the first lane. With bounds checks on, that of the last lane is checked too."""
     view, index = signature.args[:2]
     kinds = index if isinstance(index, types.BaseTuple) else [index]
     given = cgutils.unpack_tuple(builder, values[1]) if kinds is index else [values[1]]
     indices = [context.cast(builder, i, k, types.intp) for i, k in zip(given, kinds, strict=True)]
     array = context.make_array(view.array)(context, builder, builder.extract_value(values[0], 0))
-    draw = builder.extract_value(values[0], 1)
-    first, last = (draw.type(0),) * 2 if shared else (draw, builder.add(draw, draw.type(LANES - 1)))
+    first, width = builder.extract_value(values[0], 1), view.lanes.width
     _, address = (
         cgutils.get_item_pointer(
             context, builder, view.array, array, [*indices, i], False, context.enable_boundscheck
         )
-        for i in (last, first)
+        for i in (builder.add(first, first.type(width - 1)), first)
     )
-    return address if shared else builder.bitcast(address, _REAL_VECTOR.as_pointer())
+    return builder.bitcast(address, ir.VectorType(ir.FloatType(), width).as_pointer())
 
 
 type_callable(operator.getitem)(
-    lambda _: lambda view, index: _REALS if isinstance(view, _LaneArray) else None
+    lambda _: lambda view, index: view.lanes if isinstance(view, _LaneArray) else None
 )
 type_callable(operator.setitem)(
     lambda _: lambda view, index, value: types.none if isinstance(view, _LaneArray) else None
@@ -245,26 +298,11 @@ type_callable(operator.setitem)(
 
 @lower_builtin(operator.getitem, _LaneArray, types.Any)  # type: ignore[untyped-decorator]
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    def own() -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
-
-    view = signature.args[0]
-    if not view.may_be_shared:
-        return own()
-    array = context.make_array(view.array)(context, builder, builder.extract_value(values[0], 0))
-    draws = builder.extract_value(array.shape, view.array.ndim - 1)
-    loaded = cgutils.alloca_once(builder, _REAL_VECTOR)
-    with builder.if_else(builder.icmp_signed("==", draws, draws.type(1))) as (shared, otherwise):
-        with shared:
-            one = builder.load(_address(context, builder, signature, values, shared=True))
-            builder.store(_splat(builder, one), loaded)
-        with otherwise:
-            builder.store(own(), loaded)
-    return builder.load(loaded)
+    return builder.load(_address(context, builder, signature, values), align=4)
 
 
 @lower_builtin(operator.setitem, _LaneArray, types.Any, types.Any)  # type: ignore[untyped-decorator]
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    value = context.cast(builder, values[2], signature.args[2], _REALS)
+    value = context.cast(builder, values[2], signature.args[2], signature.args[0].lanes)
     builder.store(value, _address(context, builder, signature, values), align=4)
     return context.get_dummy_value()

@@ -1,66 +1,74 @@
-"""Exact sample quantiles, as `numpy.quantile` defines them by default, without a full sort.
+"""Exact sample quantiles, as `numpy.quantile` defines them by default, without a sort.
 
-A row's values are counted into narrow bins, which shows the few bins that hold a wanted rank.
-Only the values in those are searched.
+Each value of a row gets a one-byte key that rises with it. Bisection on the keys, a vector at a
+time, finds the key of a wanted rank, and only the few values with that key are searched.
 """
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_kernel.arrays import Floats, Ints, Reals
 from cohortcast_kernel.jit import kernel, part
-from cohortcast_kernel.lanes import Numbers
+from cohortcast_kernel.vectors import BYTES, MOST_BYTES_COUNTED, count_below, lowest_bit, matches
 
-_BINS = 256
+Keys = NDArray[np.int8]
 
-
-class _Room(NamedTuple):
-    bins: Numbers  # (draw,)
-    starts: Ints  # (bin + 1,): the rank of each bin's least value
-    filled: Ints  # (bin,): how far a wanted bin is filled in `near`, or -1
-    chosen: Ints  # (draw + 1,)
-    near: Floats  # (draw,)
+# The highest key only pads a row.
+_LOWEST_KEY, _PADDING = -128, 127
+_FEW = 24
 
 
-def mean_and_quantiles(draws: Numbers, probabilities: Sequence[float]) -> Floats:
-    """From (..., draw) to (1 + probability, ...). All are NaN where any draw is not finite."""
-    count = draws.shape[-1]
-    rows = np.ascontiguousarray(draws).reshape(-1, count)
-    position = np.asarray(probabilities) * (count - 1)
-    below = position.astype(np.int64)
-    ranks, back = np.unique([below, np.minimum(below + 1, count - 1)], return_inverse=True)
-    mean, found = np.full(len(rows), np.nan), np.full((len(rows), len(ranks)), np.nan)
-    whole = (np.empty(size, np.int64) for size in (_BINS + 1, _BINS, count + 1))
-    room = _Room(np.empty(count, np.uint8), *whole, near=np.empty(count))  # type: ignore[misc]
-    _order_statistics(rows, ranks, room, mean, found)
-    low, high = found.T[back.reshape(2, -1)]
-    quantiles = low + (high - low) * (position - below)[:, None]
-    return np.vstack([mean, quantiles]).reshape(-1, *draws.shape[:-1])
+def mean_and_quantiles(draws: Reals, probabilities: Sequence[float], count: int = 0) -> Floats:
+    """From (..., draw) to (1 + probability, ...), of the first `count` draws or of all.
+
+    The quantile p lies p (count - 1) along the sorted draws (Hyndman and Fan 1996, type 7).
+    All are NaN where any draw is not finite.
+
+    >>> mean_and_quantiles(np.array([4.0, 1.0, 10.0]), [0.25]).tolist()
+    [5.0, 2.5]
+    """
+    count = count or draws.shape[-1]
+    rows = np.require(draws, requirements=("C", "W")).reshape(-1, draws.shape[-1])
+    keys = np.full(-(-count // MOST_BYTES_COUNTED) * MOST_BYTES_COUNTED, _PADDING, np.int8)
+    positions = np.asarray(probabilities, np.float64) * (count - 1)
+    found, near = np.empty((3, len(positions)), np.int64), np.empty(count, rows.dtype)
+    out = np.full((1 + len(positions), len(rows)), np.nan)
+    _summarise(rows, positions, keys, found, near, out)
+    return out.reshape(-1, *draws.shape[:-1])
 
 
 @kernel
-def _order_statistics(rows: Numbers, ranks: Ints, room: _Room, mean: Floats, out: Floats) -> None:
-    """`ranks` rise."""
+def _summarise(
+    rows: Reals, positions: Floats, keys: Keys, found: Ints, near: Reals, out: Floats
+) -> None:
+    ranks, wanted_keys, below = found[0], found[1], found[2]
+    for place in range(len(positions)):
+        ranks[place] = int(positions[place])
     for row in range(len(rows)):
-        total = _total(rows[row])
+        values = rows[row, : len(near)]
+        total = _total(values)
         if not np.isfinite(total):
             continue
-        lowest, highest = _ends(rows[row])
-        mean[row], width = min(max(total / rows.shape[1], lowest), highest), highest - lowest
-        if 1e-300 < width < np.inf:
-            _bin(rows[row], lowest, (_BINS - 1) / width, room.bins, room.starts)
-            _select(rows[row], ranks, room, out[row])
-        else:
-            for place in range(len(ranks)):
-                out[row, place] = lowest
+        lowest, highest = _ends(values)
+        out[0, row] = min(max(total / len(values), lowest), highest)
+        if lowest == highest:
+            for place in range(len(positions)):
+                out[1 + place, row] = lowest
+            continue
+        _make_keys(values, lowest, highest, keys)
+        _bisect(keys, ranks, wanted_keys, below)
+        for place in range(len(positions)):
+            rank = ranks[place] - below[place]
+            low, high = _neighbours(values, keys, wanted_keys[place], rank, highest, near)
+            out[1 + place, row] = low + (high - low) * (positions[place] - ranks[place])
 
 
 # A row is always summed whole, so reordering cannot make a result depend on how work is split.
 @functools.partial(part, fastmath={"reassoc"})
-def _total(values: Numbers) -> float:
+def _total(values: Reals) -> float:
     total = 0.0
     for draw in range(len(values)):
         total += values[draw]
@@ -68,57 +76,83 @@ def _total(values: Numbers) -> float:
 
 
 @functools.partial(part, fastmath={"nnan", "nsz"})
-def _ends(values: Numbers) -> tuple[float, float]:
+def _ends(values: Reals) -> tuple[float, float]:
     lowest = highest = values[0]
     for draw in range(len(values)):
         lowest = values[draw] if values[draw] < lowest else lowest
         highest = values[draw] if values[draw] > highest else highest
-    return np.float64(lowest), np.float64(highest)
+    return lowest, highest
 
 
-@part
-def _bin(values: Numbers, lowest: float, scale: float, bins: Numbers, starts: Ints) -> None:
-    """Give each value a bin that rises with it, and each bin the rank at which it starts."""
+@functools.partial(part, fastmath={"nnan", "nsz"})
+def _least_above(values: Reals, floor: float, highest: float) -> float:
+    least = highest
     for draw in range(len(values)):
-        bins[draw] = np.int32(min((values[draw] - lowest) * scale, _BINS - 1.0))
-    for index in range(len(starts)):
-        starts[index] = 0
-    for draw in range(len(bins)):
-        starts[np.uint64(bins[draw]) + np.uint64(1)] += 1
-    running = 0
-    for index in range(len(starts)):
-        starts[index] = running = running + starts[index]
+        value = values[draw] if values[draw] > floor else highest
+        least = value if value < least else least
+    return least
 
 
 @part
-def _select(values: Numbers, ranks: Ints, room: _Room, out: Floats) -> None:
-    """Put the values of the wanted bins where a sort would put those bins, and search each."""
-    bins, starts, filled, chosen = room.bins, room.starts, room.filled, room.chosen
-    for index in range(_BINS):
-        filled[index] = -1
-    index = 0
-    for place in range(len(ranks)):
-        while starts[index + 1] <= ranks[place]:
-            index += 1
-        filled[index], out[place] = starts[index], index
-    count = np.uint64(0)
+def _make_keys(values: Reals, lowest: float, highest: float, keys: Keys) -> None:
+    top = values.dtype.type(_PADDING - 1 - _LOWEST_KEY)
+    scale = values.dtype.type(min(top / np.float64(highest - lowest), 1e30))
     for draw in range(len(values)):
-        chosen[count] = draw
-        count += np.uint64(filled[bins[draw]] >= 0)
-    for draw in chosen[:count]:
-        room.near[filled[bins[draw]]] = values[draw]
-        filled[bins[draw]] += 1
-    done = 0
-    for place in range(len(ranks)):
-        index, rank = int(out[place]), ranks[place]
-        out[place], done = (
-            _nth(room.near, max(starts[index], done), starts[index + 1] - 1, rank),
-            rank,
-        )
+        key = (values[draw] - lowest) * scale
+        keys[draw] = np.int32(key if key < top else top) + _LOWEST_KEY
 
 
 @part
-def _nth(values: Floats, first: int, last: int, rank: int) -> float:
+def _bisect(keys: Keys, ranks: Ints, wanted_keys: Ints, below: Ints) -> None:
+    """Find each rank's key, and how many keys are below it. The searches overlap in time."""
+    for place in range(len(ranks)):
+        wanted_keys[place], below[place] = _LOWEST_KEY, 0
+    for bit in range(7, -1, -1):
+        for place in range(len(ranks)):
+            key, count = wanted_keys[place] + (1 << bit), 0
+            for first in range(0, len(keys), MOST_BYTES_COUNTED):
+                count += count_below(keys, first, key)
+            # All ones if the rank is at or above this key: a branch would be a coin's toss.
+            is_above = (count - ranks[place] - 1) >> 63
+            wanted_keys[place] += (1 << bit) & is_above
+            below[place] += (count - below[place]) & is_above
+
+
+@part
+def _neighbours(
+    values: Reals, keys: Keys, key: int, rank: int, highest: float, near: Reals
+) -> tuple[float, float]:
+    """The value of that rank among those with this key, and the next in the whole row."""
+    count = 0
+    for first in range(0, len(values), BYTES):
+        bits = matches(keys, first, key)
+        while bits:
+            near[np.uint64(count)] = values[np.uint64(first + lowest_bit(bits))]
+            bits, count = bits & (bits - 1), count + 1
+    if count > _FEW:
+        _partition(near, 0, count - 1, rank)
+        _partition(near, rank + 1, count - 1, rank + 1)
+    else:
+        _sort(near, count)
+    low = near[rank]
+    high = near[rank + 1] if rank + 1 < count else _least_above(values, low, highest)
+    return np.float64(low), np.float64(high)
+
+
+@functools.partial(part, fastmath={"nnan", "nsz"})
+def _sort(values: Reals, count: int) -> None:
+    """By insertion, with no branch on the values."""
+    for last in range(np.uint64(1), np.uint64(count)):
+        carried = values[last]
+        for at in range(last):
+            there = values[at]
+            values[at] = there if there < carried else carried
+            carried = there if there > carried else carried
+        values[last] = carried
+
+
+@part
+def _partition(values: Reals, first: int, last: int, rank: int) -> None:
     """Hoare's selection. It leaves smaller values before `rank`, and larger ones after."""
     while first < last:
         pivot, left, right = values[rank], first, last
@@ -132,4 +166,3 @@ def _nth(values: Floats, first: int, last: int, rank: int) -> float:
                 left, right = left + 1, right - 1
         first = left if right < rank else first
         last = right if rank < left else last
-    return float(values[rank])

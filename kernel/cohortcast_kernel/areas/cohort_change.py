@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cohortcast_kernel.arrays import FEMALE, Floats, Ints
+from cohortcast_kernel.calibration.residuals import Interval, anchoring, residual
 
 # A region's ratios are shrunk toward its pool's as if it had this many more people.
 _PRIOR_PEOPLE_PER_YEAR_OF_AGE = 20.0
@@ -21,6 +22,8 @@ _OLDER_INTERVAL_WEIGHT = 0.5
 # Mothers are this much older than the five-year group of their children.
 _MOTHERS_FROM, _MOTHERS_BELOW = 15, 45
 _SMALLEST_RATIO = 1e-3
+# Past this age, deaths hide whether a bump stays or grows older.
+_OLDEST = 70
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class CohortChange:
     cohort_ratio: Floats  # (region, sex, age - span): people over their cohort a census earlier
     child_ratio: Floats  # (region, sex, span): children per woman of their mothers' ages
     growth: Floats  # (region,): of the log total, from one census to the next
+    anchored: Floats  # (region,): how far the bumps of its pyramid stay at their ages
 
     @property
     def span(self) -> int:
@@ -40,6 +44,7 @@ class CohortChange:
             cohort_ratio=self.cohort_ratio[regions],
             child_ratio=self.child_ratio[regions],
             growth=self.growth[regions],
+            anchored=self.anchored[regions],
         )
 
 
@@ -65,7 +70,13 @@ def fit(censuses: Sequence[Floats], pool: Ints, width: int, span: int) -> Cohort
 
     change = _ratio(_total(latest), _total(censuses[1]), default=1.0).ravel()
     growth = _GROWTH_KEPT * np.log(np.where(change > 0, change, 1.0))
-    return CohortChange(width, cohort_ratio, child_ratio, growth)
+    interval = Interval(width * np.arange(min(latest.shape[-1] - 1, _OLDEST // width)), width, span)
+    now, *aged = (
+        interval.grouped(np.roll(people, shift, axis=-1)[..., : len(interval.ages)])
+        for people, shift in ((latest, 0), (censuses[1], span), (latest, span))
+    )
+    anchored = anchoring(interval, *(residual(now, its) for its in aged))
+    return CohortChange(width, cohort_ratio, child_ratio, growth, anchored)
 
 
 def project(model: CohortChange, base: Floats, steps: int) -> Floats:
@@ -82,10 +93,25 @@ def project(model: CohortChange, base: Floats, steps: int) -> Floats:
     for start in range(0, steps, span):
         after = _next_census(model, before)
         for step in range(1, min(span, steps - start) + 1):
-            cells = after if step == span else _along_cohorts(before, after, curve, step, span)
+            cells = by_age = before + (after - before) * step / span
+            if step < span:
+                cells = _along_cohorts(before, after, curve, step, span)
+                cells += model.anchored[:, None, None] * (by_age - cells)
             people[:, start + step] = scaled(cells, start + step)
         before = scaled(after, start + span)
     return people
+
+
+def carried_on(people: Floats, opening: Floats, closing: Floats, width: int) -> Floats:
+    """`people` one step on, if their cohorts change as those of `opening` do into `closing`.
+
+    All are (..., sex, age). The newborn follow the number of mothers.
+    """
+    ours, theirs = (its.reshape(-1, *its.shape[-2:]) for its in (people, opening))
+    born = _ratio(_mothers(ours, 0, width), _mothers(theirs, 0, width), default=1.0)
+    older = _ratio(_cohorts(ours, 1), _cohorts(theirs, 1), default=1.0)
+    factors = np.concatenate([born[:, None].repeat(2, axis=1), older], axis=-1)
+    return closing * factors.reshape(closing.shape)
 
 
 def _next_census(model: CohortChange, people: Floats) -> Floats:

@@ -12,7 +12,7 @@ PERSISTENCE = 0.85
 # Each draw's errors are multiplied by exp(TAIL e - TAIL_SHIFT), with e standard normal.
 TAIL, TAIL_SHIFT = 0.4, 0.053
 # The standard deviation of ten years' sum of such errors, each of variance 1.
-_TEN_YEARS = 7.91
+TEN_YEARS = 7.91
 _FEWEST_PEOPLE = 100.0
 
 
@@ -39,7 +39,7 @@ def ten_year_spread(people: Floats, growth: Floats, unsteadiness: Floats, census
 def yearly_scale(spread: Floats, base: Floats, curve: Floats) -> Floats:
     """The `scale` (region,) that gives `base` (region, sex, age) this ten-year `spread`."""
     by_age = base.sum(axis=1) + 1e-12
-    return np.asarray(spread / _TEN_YEARS * by_age.sum(axis=1) / (by_age * curve).sum(axis=1))
+    return np.asarray(spread / TEN_YEARS * by_age.sum(axis=1) / (by_age * curve).sum(axis=1))
 
 
 def cell_spread(people: Floats, years: Floats | float) -> Floats:

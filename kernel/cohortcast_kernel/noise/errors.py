@@ -6,8 +6,8 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Floats, Floats32
 from cohortcast_kernel.jit import kernel, part
-from cohortcast_kernel.lanes import LANES, in_lanes
-from cohortcast_kernel.noise.generator import Keys, normal, random_bits, year_key
+from cohortcast_kernel.lanes import LANES, aligned, in_lanes
+from cohortcast_kernel.noise.generator import Keys, fill_with_normals, year_key
 
 # Outside the calendar, so that it is no year's shock.
 _DRIFT_YEAR = 2**31
@@ -35,12 +35,24 @@ class Sources(NamedTuple):
     loadings: Floats  # (region, source), whose squares sum to one
 
 
+class _Scratch(NamedTuple):
+    normals: Floats32  # (source, draw): kept from one region to the next, which may share them
+    made_for: Keys  # (source,)
+    spare: Floats32  # (2, draw)
+    shocks: Floats32  # (draw,)
+    x: Floats32  # (region, draw)
+    drift: Floats32
+
+
 def errors(process: Process, sources: Sources, stream: int, years: range, draws: range) -> Floats32:
     """(region, year, draw): the mean error in each step of `years`; t = 1 in the first."""
     if len(draws) % LANES:
         raise ValueError("Draws must fill whole lanes.")
-    out = np.zeros((len(sources.keys), len(years), len(draws)), np.float32)
-    scratch = np.empty((3, len(draws)), np.float32)
+    (regions, depth), size = sources.keys.shape, len(draws)
+    out = aligned(regions, len(years), size)
+    normals, rest = aligned(depth, size), aligned(3 + 2 * regions, size)
+    x, drift = rest[3:].reshape(2, regions, size)
+    scratch = _Scratch(normals, np.zeros(depth, np.uint64), rest[:2], rest[2], x, drift)
     _errors(process, sources, stream, years.start, years.step, draws.start, scratch, out)
     return out
 
@@ -53,43 +65,57 @@ def _errors(
     start: int,
     step: int,
     first_draw: int,
-    scratch: Floats32,
+    scratch: _Scratch,
     out: Floats32,
 ) -> None:
-    x, z, drift = scratch[0], scratch[1], scratch[2]
-    for region in range(len(out)):
-        _shocks(sources, region, stream, start - 1, first_draw, process.initial[region], x)
-        _shocks(sources, region, stream, _DRIFT_YEAR, first_draw, process.drift[region], drift)
-        for t in range(int(process.known[region]), out.shape[1] * step):
-            _shocks(sources, region, stream, start + t, first_draw, process.sigma[region], z)
-            elapsed = process.lead[region] + t + 1
-            _advance(x, z, drift, process.phi[region], elapsed, 1 / step, out[region, t // step])
+    for t in range(-2, out.shape[1] * step):
+        year = _DRIFT_YEAR if t == -2 else start + t
+        scales = process.drift if t == -2 else process.initial if t == -1 else process.sigma
+        for region in range(len(out)):
+            z = scratch.drift[region] if t == -2 else scratch.x[region] if t < 0 else scratch.shocks
+            _shocks(sources, region, stream, year, first_draw, scales[region], scratch, z)
+            if t >= 0:
+                _advance(process, region, t, step, scratch, out[region, t // step])
 
 
 @part
 def _shocks(
-    sources: Sources, region: int, stream: int, year: int, first: int, scale: float, out: Floats32
+    sources: Sources,
+    region: int,
+    stream: int,
+    year: int,
+    first: int,
+    scale: float,
+    scratch: _Scratch,
+    out: Floats32,
 ) -> None:
-    for draw in range(len(out)):
-        out[draw] = 0.0
+    is_first = True
     for source in range(sources.keys.shape[1]):
         loading = scale * sources.loadings[region, source]
-        if loading:
-            key = year_key(sources.keys[region, source], stream, year)
-            for draw in range(0, len(out), LANES):
-                in_lanes(out, draw)[()] += loading * normal(random_bits(key, first + draw))
+        if loading == 0:
+            continue
+        key, normals = year_key(sources.keys[region, source], stream, year), scratch.normals[source]
+        if key != scratch.made_for[source]:
+            fill_with_normals(key, first, scratch.spare, normals)
+            scratch.made_for[source] = key
+        for draw in range(0, len(out), LANES):
+            before = 0.0 if is_first else in_lanes(out, draw)[()]
+            in_lanes(out, draw)[()] = before + loading * in_lanes(normals, draw)[()]
+        is_first = False
+    for draw in range(0, len(out) if is_first else 0, LANES):
+        in_lanes(out, draw)[()] = 0.0
 
 
 @part
 def _advance(
-    x: Floats32,
-    z: Floats32,
-    drift: Floats32,
-    phi: float,
-    elapsed: float,
-    weight: float,
-    out: Floats32,
+    process: Process, region: int, t: int, step: int, scratch: _Scratch, out: Floats32
 ) -> None:
-    for draw in range(len(out)):
-        x[draw] = np.float32(phi) * x[draw] + z[draw]
-        out[draw] += np.float32(weight) * (x[draw] + np.float32(elapsed) * drift[draw])
+    phi, elapsed = process.phi[region], process.lead[region] + t + 1
+    is_known, is_new_step, weight = t < process.known[region], t % step == 0, 1 / step
+    for draw in range(0, len(out), LANES):
+        x, mean = in_lanes(scratch.x, draw), in_lanes(out, draw)
+        error = 0.0 if is_new_step else mean[()]
+        if not is_known:
+            x[region] = now = phi * x[region] + in_lanes(scratch.shocks, draw)[()]
+            error += weight * (now + elapsed * in_lanes(scratch.drift, draw)[region])
+        mean[()] = error

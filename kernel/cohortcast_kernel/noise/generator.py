@@ -7,14 +7,17 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from cohortcast_kernel.arrays import Floats32
 from cohortcast_kernel.jit import part
 from cohortcast_kernel.lanes import (
+    LANES,
     Number,
     any_lane,
     as_real,
     bits_of,
     counting_from,
     from_bits,
+    in_lanes,
     where,
 )
 from cohortcast_kernel.noise.elementary import log, polynomial
@@ -22,7 +25,7 @@ from cohortcast_kernel.noise.elementary import log, polynomial
 Keys = NDArray[np.uint64]
 
 # Each use of chance has a stream of its own. Renumbering them would change users' results.
-FERTILITY, MORTALITY, MIGRATION, GROWTH, BASE, CHANCE = range(6)
+FERTILITY, MORTALITY, MIGRATION, GROWTH, BASE, CHANCE, TAILS, CELLS, SHARES = range(9)
 
 # The inverse error function in single precision, in the middle and in the tails: M. Giles (2011),
 # "Approximating the erfinv function", GPU Computing Gems, Jade edition, ch. 10.
@@ -73,9 +76,37 @@ def uniform(bits: Number) -> Number:
 @part
 def normal(bits: Number) -> Number:
     """By inversion, out to 5.4 standard deviations. The lowest bit is the sign."""
+    return _signed(_ratio(_depth(bits)), bits)
+
+
+@part
+def fill_with_normals(key: np.uint64, first: int, spare: Floats32, out: Floats32) -> None:
+    """`normal` for draws from `first` on. In short loops, the processor overlaps their turns."""
+    for draw in range(0, len(out), LANES):
+        in_lanes(spare, draw)[0] = from_bits(random_bits(key, first + draw))
+    for draw in range(0, len(out), LANES):
+        in_lanes(spare, draw)[1] = _depth(bits_of(in_lanes(spare, draw)[0]))
+    for draw in range(0, len(out), LANES):
+        lanes = in_lanes(spare, draw)
+        in_lanes(out, draw)[()] = _signed(_ratio(lanes[1]), bits_of(lanes[0]))
+
+
+@part
+def _depth(bits: Number) -> Number:
+    """Giles's w = -ln(1 - x^2), where 1 - x is uniform."""
     beyond = uniform(bits)
-    w = -log(beyond * (2.0 - beyond))
+    return -log(beyond * (2.0 - beyond))
+
+
+@part
+def _ratio(w: Number) -> Number:
+    """erfinv(x) / x."""
     ratio = polynomial(w - 2.5, _MIDDLE)
     if any_lane(w > 5.0):
         ratio = where(w > 5.0, polynomial(math.sqrt(w) - 3.0, _TAILS), ratio)
-    return from_bits(bits_of(ratio * (1.0 - beyond) * math.sqrt(2.0)) ^ (bits << 31))
+    return ratio
+
+
+@part
+def _signed(ratio: Number, bits: Number) -> Number:
+    return from_bits(bits_of(ratio * (1.0 - uniform(bits)) * math.sqrt(2.0)) ^ (bits << 31))

@@ -7,83 +7,91 @@ import numpy as np
 from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.jit import kernel, part
 from cohortcast_kernel.lanes import prefetch
-from cohortcast_kernel.projection.migrants import want_migrants
-from cohortcast_kernel.projection.rup import step_by_events
-from cohortcast_kernel.projection.step import step_by_survival
-from cohortcast_kernel.projection.terms import (
-    BIRTHS,
-    DEATHS,
-    NET_MIGRATION,
-    NO_MIGRANTS,
-    RUP,
-    Events,
-    Method,
-    Rates,
-    of_step,
-    total,
-    year_of,
-)
+from cohortcast_kernel.projection.step import take_step
+from cohortcast_kernel.projection.terms import FIRST_STREAM, Cells, Method, Rates, of_step, year_of
 
 
 class Paths(NamedTuple):
-    """Flows belong to the step that starts in `year`, and are NaN in the last."""
+    """What happens in a step is kept under the year in which it starts; see `Cells`.
 
-    people: Floats  # (unit, year, sex, age)
-    flows: Floats  # (flow, unit, year)
-    missing: Floats  # (unit, year): emigrants who were not there to leave
-    born: Floats  # (unit, year, age); without detail, one row of scratch
-    dying: Floats  # (unit, year, sex, age at the step's end); likewise
-    migrants: Floats  # (unit, sex, age): of the latest step's end; or one row of scratch
+    Without detail, the last four have one unit or one year, and are scratch.
+    """
+
+    people: Floats  # (unit, year, group, sex, age)
+    sums: Floats  # (unit, year, group, sum)
+    changed: Floats  # (unit, year, pair)
+    born: Floats  # (unit, year, group, age)
+    dying: Floats  # (unit, year, group, sex, age)
+    exposed: Floats  # likewise
+    migrants: Floats  # (unit, 1, group, sex, age): of the latest step's end
 
 
-def start_paths(base: Floats, years: int, detail: bool = False, migrants: bool = False) -> Paths:
-    """Room for `years` populations, of which `base` (unit, sex, age) is the first."""
-    units, _, ages = base.shape
-    people = np.empty((units, years, 2, ages))
+def start_paths(
+    method: Method, base: Floats, years: int, detail: bool = False, migrants: bool = False
+) -> Paths:
+    """Room for `years` populations, of which `base` (unit, group, sex, age) is the first."""
+    units, *cells = base.shape
+    people = np.empty((units, years, *cells))
     people[:, 0] = base
     kept = (units, years) if detail else (1, 1)
-    flows, missing = np.full((3, units, years), np.nan), np.zeros((units, years))
-    born, dying = np.zeros((*kept, ages)), np.zeros((*kept, 2, ages))
-    return Paths(people, flows, missing, born, dying, np.zeros((units if migrants else 1, 2, ages)))
+    return Paths(
+        people,
+        np.zeros((units, years, method.groups, FIRST_STREAM + len(method.streams))),
+        np.zeros((units, years, len(method.pairs))),
+        np.zeros((*kept, method.groups, method.ages)),
+        np.zeros((*kept, *cells)),
+        np.zeros((*kept, *cells)),
+        np.zeros((units if migrants else 1, 1, *cells)),
+    )
 
 
 def advance(method: Method, rates: Rates, paths: Paths, steps: range) -> None:
-    _advance(method, rates, paths, steps.start, steps.stop, np.zeros((2, method.ages)))
+    scratch = np.zeros((2, method.groups, 2, method.ages))
+    spare = np.zeros((len(method.pairs) + 2, 2, method.ages))
+    _advance(method, rates, paths, steps.start, steps.stop, scratch, spare)
 
 
 @kernel
 def _advance(
-    method: Method, rates: Rates, paths: Paths, first: int, past: int, scratch: Floats
+    method: Method,
+    rates: Rates,
+    paths: Paths,
+    first: int,
+    stop: int,
+    scratch: Floats,
+    spare: Floats,
 ) -> None:
-    for unit in range(len(paths.people)):
-        _advance_unit(method, rates, paths, unit, first, past, scratch)
+    _advance_units(method, rates, paths, first, stop, scratch, spare)
 
 
 @part
-def _advance_unit(
-    method: Method, rates: Rates, paths: Paths, unit: int, first: int, past: int, scratch: Floats
+def _advance_units(
+    method: Method,
+    rates: Rates,
+    paths: Paths,
+    first: int,
+    stop: int,
+    scratch: Floats,
+    spare: Floats,
 ) -> None:
-    for step in range(first, past):
-        year = year_of(rates, unit, step, None, 1.0, 1.0)
-        opening, closing = paths.people[unit, step], paths.people[unit, step + 1]
-        dying, born = of_step(paths.dying, unit, step), of_step(paths.born, unit, step)
-        migrants = paths.migrants[min(unit, len(paths.migrants) - 1)]
-        events = Events(migrants, dying, born, scratch, True, paths.born.shape[1] > 1)
-        _fetch_ahead(rates, paths, unit, step + 1)
-        wanted = moved = 0.0
-        if method.migrants != NO_MIGRANTS:
-            want_migrants(method, year, opening, events.migrants)
-            wanted = total(events.migrants, method.ages)
-        if method.convention == RUP:
-            births = step_by_events(method, year, opening, closing, events)
-        else:
-            births, moved = step_by_survival(method, year, opening, closing, events, None, 0)
-        if method.migrants != NO_MIGRANTS:
-            moved += total(events.migrants, method.ages)
-        paths.flows[BIRTHS, unit, step] = births
-        paths.flows[DEATHS, unit, step] = total(dying, method.ages)
-        paths.flows[NET_MIGRATION, unit, step] = moved
-        paths.missing[unit, step] = moved - wanted
+    for unit in range(len(paths.people)):
+        for step in range(first, stop):
+            cells = Cells(
+                opening=paths.people[unit, step],
+                closing=paths.people[unit, step + 1],
+                entering=scratch[0],
+                dying=of_step(paths.dying, unit, step),
+                migrants=of_step(paths.migrants, unit, 0),
+                unmet=scratch[1],
+                exposed=of_step(paths.exposed, unit, step),
+                born=of_step(paths.born, unit, step),
+                sums=paths.sums[unit, step],
+                changed=paths.changed[unit, step],
+                spare=spare,
+                keeps_detail=paths.born.shape[1] > 1,
+            )
+            _fetch_ahead(rates, paths, unit, step + 1)
+            take_step(method, year_of(rates, unit, step, 1.0, 1.0), cells, None)
 
 
 @part

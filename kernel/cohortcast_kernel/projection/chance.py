@@ -11,28 +11,28 @@ _GIRLS, _BOYS, _ROUNDING, _FIRST_CELL = range(4)
 
 
 @part
-def _bits(luck: Number, use: int) -> Number:
-    return scrambled(luck + use * 0x9E3779B9)
+def _for_use(bits: Number, use: int) -> Number:
+    return scrambled(bits + use * 0x9E3779B9)
 
 
 @part
-def bear_by_chance(girls: Number, boys: Number, luck: Number) -> tuple[Number, Number]:
-    return poisson(girls, _bits(luck, _GIRLS)), poisson(boys, _bits(luck, _BOYS))
+def bear_by_chance(girls: Number, boys: Number, bits: Number) -> tuple[Number, Number]:
+    return poisson(girls, _for_use(bits, _GIRLS)), poisson(boys, _for_use(bits, _BOYS))
 
 
 @part
-def die_by_chance(alive: Numbers, dying: Numbers, first: int, past: int, luck: Number) -> None:
+def die_by_chance(alive: Numbers, dying: Numbers, first: int, stop: int, bits: Number) -> None:
     """Cohorts are first made whole: each passes its fraction on to the next, from a random start.
 
     That keeps every cohort's mean, and the total to within one person.
     """
-    carried = uniform(_bits(luck, _ROUNDING))
-    for age in range(first, past):
+    carried = uniform(_for_use(bits, _ROUNDING))
+    for age in range(first, stop):
         for sex in range(2):
             cohort = alive[sex, age] + dying[sex, age]
             risk, whole = dying[sex, age] / max(cohort, 1e-30), math.floor(cohort + 0.5)
             if first:  # Births are whole already.
                 carried += cohort - whole
                 whole, carried = whole + math.floor(carried), carried - math.floor(carried)
-            dying[sex, age] = binomial(whole, risk, _bits(luck, _FIRST_CELL + 2 * age + sex))
+            dying[sex, age] = binomial(whole, risk, _for_use(bits, _FIRST_CELL + 2 * age + sex))
             alive[sex, age] = whole - dying[sex, age]

@@ -1,300 +1,278 @@
-"""Draws, in float32, 32 at a time. Their cells stay in the cache; only tallies come out."""
+"""Draws, in float32, a tile of 32 at a time. Their cells stay in the cache; only tallies come out."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from numba.extending import overload
-
-from cohortcast_kernel.areas.scaling import scale
-from cohortcast_kernel.arrays import FEMALE, MALE, Floats, Floats32, Ints
-from cohortcast_kernel.jit import inlined, kernel, part
-from cohortcast_kernel.lanes import CACHE_LINE, LANES, Number, Numbers, in_lanes, shared_or_in_lanes
-from cohortcast_kernel.noise.elementary import exp
+from cohortcast_kernel.arrays import FEMALE, MALE, Floats32, Ints
+from cohortcast_kernel.jit import chosen_by_class, kernel, part
+from cohortcast_kernel.lanes import LANES, Number, Numbers, aligned, any_lane, in_lanes, row_of
 from cohortcast_kernel.noise.generator import CHANCE, Keys, random_bits, year_key
-from cohortcast_kernel.projection.migrants import want_migrants
-from cohortcast_kernel.projection.rup import step_by_events
-from cohortcast_kernel.projection.step import step_by_survival
+from cohortcast_kernel.projection.drawn_rates import OwnRates, RateErrors, drawn_year
+from cohortcast_kernel.projection.one_pass import LateError
+from cohortcast_kernel.projection.step import take_step
+from cohortcast_kernel.projection.tallies import Tallies, tally_flows, tally_people
 from cohortcast_kernel.projection.terms import (
-    BIRTHS,
     DEATHS,
+    FIRST_STREAM,
     NET_MIGRATION,
-    NO_MIGRANTS,
-    RUP,
-    SPECTRUM,
-    Events,
+    PEOPLE,
+    WEIGHT,
+    ByChance,
+    Cells,
+    InOnePass,
     Method,
     Rates,
-    of_step,
-    total,
-    total_of_sex,
-    year_of,
+    Year,
 )
 
-# Errors in log rates are held within this, so that float32 cannot overflow in a step.
-LARGEST_LOG_ERROR = 10.0
+# In place of an index into `Departures.scalings`.
+MIGRATION_ERROR = -1
+
+
+class MigrationError(NamedTuple):
+    """Each cell is multiplied by max(1 + x curve(age), floor).
+
+    If there are `central_totals`, x is what brings `sizes` more migrants per person of the drawn or
+    the central population, whichever is smaller. Otherwise x is the size itself.
+    """
+
+    sizes: Floats32  # (unit, year, draw), in a whole step
+    central_totals: Floats32  # (unit, year), or no units
+    curve: Floats32  # (age,), at most 1
+    floor: float
 
 
 class Departures(NamedTuple):
-    """How draws depart from their rates. An array with no units is not applied."""
+    """How draws depart from their central path, and what is done to them after each step."""
 
-    fertility: Floats32  # (unit, year, draw): errors in log rates
-    mortality: Floats32  # likewise
-    migration: Floats32  # (unit, year, draw): more net migrants per 1,000 people a year
-    central_total: Floats32  # (unit, year): the most people that `migration` applies to
-    migrant_ages: Floats32  # (age,): where those migrants fall
-    aids_survival: Floats32  # (unit, year, sex, age): factors on the closing people
-    control: Floats32  # likewise
+    rates: RateErrors
+    migration: MigrationError
+    scalings: Floats32  # (scaling, unit, year, factor or addend, group, sex, age)
+    adjustments: Ints  # (adjustment, 2), in order: a scaling or MIGRATION_ERROR, and its flow
     keys: Keys  # (unit,): with the next two, they place the draws for whole-person chance
     start: int
     first_draw: int
 
 
-class Tallies(NamedTuple):
-    """What is kept of each draw. `flow`, `group` and `weight` may have length zero."""
-
-    population: Floats32  # (unit, year, draw)
-    flows: Floats32  # (flow, unit, year, draw)
-    edges: Ints  # (group + 1,): where each age group starts, and where the last ends
-    groups: Floats32  # (unit, year, sex, group, draw)
-    weights: Floats32  # (unit, year, weight, sex, age)
-    weighted: Floats32  # (weight, unit, year, draw): sums of people times `weights`
-
-
-class Parent(NamedTuple):
-    """The people (year, sex, age, draw) that the units must add up to, and their sizes (unit,)."""
-
-    people: Floats32
-    sizes: Floats
-
-
-class _Scaling(NamedTuple):
-    """With all cells and draws on one axis. `targets` has no years where there is no parent."""
-
-    people: Floats32
-    targets: Floats32
-    sizes: Floats
-    scratch: Floats32
+class _Scratch(NamedTuple):
+    cells: Floats32  # (use, group, sex, age, lane)
+    spare: Floats32
+    sums: Floats32
+    changed: Floats32
 
 
 def advance_draws(
     method: Method,
-    rates: Rates,
+    rates: Rates | OwnRates,
     departures: Departures,
     tallies: Tallies,
     people: Floats32,
     steps: range,
-    chance: bool,
-    write_back: bool = False,
-    parent: Parent | None = None,
+    in_place: bool = False,
 ) -> None:
-    """Take `people` (unit, sex, age, draw or 1) through `steps`, tallying before each.
+    """Take `people` (unit, tile or 1, group, sex, age, lane) through `steps`, tallying before each.
 
-    At the end they are tallied again, or else written back. To be written back, or scaled to a
-    `parent` after each step, they must have every draw.
+    At the end they are tallied again, or else, `in_place`, left in `people`.
     """
     if tallies.population.shape[2] % LANES:
         raise ValueError("Draws must fill whole lanes.")
-    spans, flat = [(steps.start, steps.stop, write_back)], people.reshape(len(people), -1)
-    targets, sizes = flat[:0], np.empty(0)
-    if parent:
-        spans = [*((step, step + 1, True) for step in steps), (steps.stop, steps.stop, False)]
-        targets, sizes = parent.people.reshape(len(parent.people), -1), parent.sizes
-    scaling = _Scaling(flat, targets, sizes, aligned(flat.shape[1:]))
-    scratch = aligned((5, 2, method.ages + len(steps), LANES))
-    _advance(
-        method,
-        rates,
-        departures,
-        tallies,
-        people,
-        np.array(spans),
-        scaling,
-        chance or None,
-        scratch,
+    scratch = _Scratch(
+        aligned(7, *people.shape[2:]),
+        aligned(len(method.pairs) + 2, *people.shape[3:]),
+        aligned(method.groups, FIRST_STREAM, LANES),
+        aligned(len(method.pairs), LANES),
     )
-
-
-def aligned(shape: tuple[int, ...]) -> Floats32:
-    """Zeros, in which no lanes lie across a cache line."""
-    room = np.zeros(math.prod(shape) + LANES, np.float32)
-    skip = -room.ctypes.data % CACHE_LINE // room.itemsize
-    return room[skip : skip + math.prod(shape)].reshape(shape)
+    _advance(method, rates, departures, tallies, people, steps.start, steps.stop, in_place, scratch)
 
 
 @kernel
 def _advance(
     method: Method,
-    rates: Rates,
+    rates: Rates | OwnRates,
     departures: Departures,
     tallies: Tallies,
     people: Floats32,
-    spans: Ints,
-    scaling: _Scaling,
-    chance: bool | None,
-    scratch: Floats32,
+    first: int,
+    stop: int,
+    in_place: bool,
+    scratch: _Scratch,
 ) -> None:
-    for index in range(len(spans)):
-        span = spans[index, 0], spans[index, 1], spans[index, 2] > 0
-        for unit in range(len(people)):
-            for draw in range(0, tallies.population.shape[2], LANES):
-                place = unit, draw
-                _advance_lanes(
-                    method, rates, departures, tallies, people, place, span, chance, scratch
-                )
-        if len(scaling.targets) and span[2]:
-            scale(scaling.people, scaling.targets[span[1]], scaling.sizes, scaling.scratch)
+    _advance_tiles(method, rates, departures, tallies, people, first, stop, in_place, scratch)
 
 
 @part
-def _advance_lanes(
+def _advance_tiles(
     method: Method,
-    rates: Rates,
+    rates: Rates | OwnRates,
     departures: Departures,
     tallies: Tallies,
     people: Floats32,
-    place: tuple[int, int],
-    span: tuple[int, int, bool],
-    chance: bool | None,
-    scratch: Floats32,
+    first: int,
+    stop: int,
+    in_place: bool,
+    scratch: _Scratch,
 ) -> None:
-    (unit, draw), (first, past, write_back), ages = place, span, method.ages
-    events, factors = _events(method, tallies, chance, scratch), in_lanes(scratch[4], 0)
-    _read_errors(departures, unit, draw, first, past, factors)
-    # People are held by cohort, so that ageing only moves a window and all stays in the L1 cache.
-    opening = _window(scratch[0], past - first, ages)
-    _copy(shared_or_in_lanes(people[unit], draw), opening, ages)
-    population = total(opening, ages)
-    for step in range(first, past):
-        _tally(tallies, opening, population, ages, unit, step, draw)
-        on_births, on_deaths = factors[0, step - first], factors[1, step - first]
-        year = year_of(rates, unit, step, _own_lanes(rates, draw), on_births, on_deaths)
-        closing = _window(scratch[0], past - step - 1, ages)
-        if method.migrants != NO_MIGRANTS:
-            want_migrants(method, year, opening, events.migrants)
-        if method.convention == RUP:
-            births, moved = step_by_events(method, year, opening, closing, events), 0.0
-        else:
-            key = year_key(departures.keys[unit], CHANCE, departures.start + step * method.step)
-            luck = random_bits(key, departures.first_draw + draw)
-            births, moved = step_by_survival(method, year, opening, closing, events, chance, luck)
-        of_aids = _thin(closing, ages, departures.aids_survival, unit, step)
-        if len(departures.migration):
-            rate = in_lanes(departures.migration, draw)[unit, step] * (method.step / 1000)
-            wanted = rate * min(population, departures.central_total[unit, step])
-            population, strays = _stray(
-                closing, ages, departures.migrant_ages, wanted, events.keeps_dying
-            )
-            moved += strays
-        _thin(closing, ages, departures.control, unit, step)
-        if len(departures.control) or not len(departures.migration):
-            population = total(closing, ages)
-        if len(tallies.flows):
-            flows = in_lanes(tallies.flows, draw)
-            flows[BIRTHS, unit, step] = births
-            flows[DEATHS, unit, step] = total(events.dying, ages) + of_aids
-            flows[NET_MIGRATION, unit, step] = total(events.migrants, ages) + moved
-        opening = closing
-    if write_back:
-        _copy(opening, in_lanes(people[unit], draw), ages)
-    else:
-        _tally(tallies, opening, population, ages, unit, past, draw)
-
-
-@inlined
-def _events(method: Method, tallies: Tallies, chance: bool | None, scratch: Floats32) -> Events:
-    keeps_dying = len(tallies.flows) > 0 or method.convention == SPECTRUM or chance is not None
-    migrants, dying = in_lanes(scratch[1], 0), in_lanes(scratch[2], 0)
-    unused = in_lanes(scratch[2, 0], 0)
-    return Events(migrants, dying, unused, _window(scratch[3], 0, method.ages), keeps_dying, False)
-
-
-@inlined
-def _window(cohorts: Floats32, youngest: int, ages: int) -> Numbers:
-    return in_lanes(cohorts[:, youngest : youngest + ages], 0)
-
-
-def _own_lanes(rates: Rates, draw: int) -> int | None:
-    """`draw`, if the rates differ by draw. The choice is made when compiling."""
-    return draw if rates.female_share.ndim > 2 else None
-
-
-@overload(_own_lanes, strict=False)  # type: ignore[untyped-decorator]
-def _compile_own_lanes(rates: Any, draw: Any) -> Any:
-    by_draw = rates[Rates._fields.index("female_share")].ndim > 2
-    return (lambda rates, draw: draw) if by_draw else (lambda rates, draw: None)
+    curve = departures.migration.curve
+    may_wait = _may_wait(method, departures, tallies) and not in_place
+    for unit in range(len(people)):
+        for draw in range(0, tallies.population.shape[2], LANES):
+            given = people[unit, min(draw // LANES, people.shape[1] - 1)]
+            cells = _cells(given if in_place else scratch.cells[0], scratch)
+            if not in_place:
+                _copy(method, in_lanes(given, 0), cells.closing)
+            _count(method, cells, curve)
+            waiting = 0.0
+            for step in range(first, stop + 1 - in_place):
+                opening = tally_people(method, tallies, cells, unit, step, draw)
+                if step == stop:
+                    break
+                year = drawn_year(rates, method, departures.rates, unit, step, draw)
+                _take_step(method, year, cells, departures, waiting, (unit, step, draw))
+                for index in range(len(departures.adjustments)):
+                    scaling, flow = departures.adjustments[index]
+                    if scaling != MIGRATION_ERROR:
+                        _scale(method, cells, curve, departures.scalings[scaling, unit, step], flow)
+                        continue
+                    size = _size(method, cells, departures.migration, opening, (unit, step, draw))
+                    waiting = _add_migration_error(
+                        method, cells, departures.migration, size, may_wait
+                    )
+                tally_flows(method, tallies, cells, unit, step, draw)
 
 
 @part
-def _copy(source: Numbers, target: Numbers, ages: int) -> None:
-    for sex in range(2):
-        for age in range(ages):
-            target[sex, age] = source[sex, age]
+def _cells(people: Floats32, scratch: _Scratch) -> Cells:
+    return Cells(
+        opening=in_lanes(scratch.cells[1], 0),
+        closing=in_lanes(people, 0),
+        entering=in_lanes(scratch.cells[2], 0),
+        dying=in_lanes(scratch.cells[3], 0),
+        migrants=in_lanes(scratch.cells[4], 0),
+        unmet=in_lanes(scratch.cells[5], 0),
+        exposed=in_lanes(scratch.cells[6], 0),
+        born=in_lanes(scratch.cells[6, 0], 0),
+        sums=in_lanes(scratch.sums, 0),
+        changed=in_lanes(scratch.changed, 0),
+        spare=in_lanes(scratch.spare, 0),
+        keeps_detail=False,
+    )
+
+
+_Place = tuple[int, int, int]  # unit, step and first draw
 
 
 @part
-def _read_errors(
-    departures: Departures, unit: int, draw: int, first: int, past: int, factors: Numbers
+def _in_full(
+    method: Method, year: Year, cells: Cells, departures: Departures, _: Number, place: _Place
 ) -> None:
-    """The factors on birth and death rates, for all steps at once so that their fetches overlap."""
-    for row, errors in enumerate((departures.fertility, departures.mortality)):
-        for step in range(first, past):
-            error = in_lanes(errors, draw)[unit, step] if len(errors) else 0.0
-            factors[row, step - first] = exp(min(max(error, -LARGEST_LOG_ERROR), LARGEST_LOG_ERROR))
+    _copy(method, cells.closing, cells.opening)
+    take_step(method, year, cells, None)
+    _count(method, cells, departures.migration.curve)
 
 
 @part
-def _thin(people: Numbers, ages: int, factors: Floats32, unit: int, step: int) -> Number:
-    """Multiply by the step's factors, if there are any, and return how many people were lost."""
-    lost = 0.0
-    for age in range(ages if len(factors) else 0):
+def _by_chance(
+    method: Method, year: Year, cells: Cells, departures: Departures, _: Number, place: _Place
+) -> None:
+    unit, step, draw = place
+    key = year_key(departures.keys[unit], CHANCE, departures.start + step * method.step)
+    _copy(method, cells.closing, cells.opening)
+    take_step(method, year, cells, random_bits(key, departures.first_draw + draw))
+    _count(method, cells, departures.migration.curve)
+
+
+@part
+def _in_one_pass(
+    method: Method, year: Year, cells: Cells, departures: Departures, waiting: Number, _: _Place
+) -> None:
+    if len(method.streams):
+        _copy(method, cells.closing, cells.opening)
+    take_step(method, year, cells, LateError(waiting, departures.migration.curve))
+    if len(method.pairs):
+        _count(method, cells, departures.migration.curve)
+
+
+_take_step = chosen_by_class({Method: _in_full, ByChance: _by_chance, InOnePass: _in_one_pass})
+
+
+@part
+def _never(method: Method, departures: Departures, tallies: Tallies) -> bool:
+    return False
+
+
+@part
+def _if_cells_are_unread(method: Method, departures: Departures, tallies: Tallies) -> bool:
+    is_last = len(departures.adjustments) > 0 and departures.adjustments[-1, 0] == MIGRATION_ERROR
+    readers = len(method.streams) + tallies.bands.size + tallies.weighted.size + tallies.cells.size
+    return is_last and not readers
+
+
+# Whether the error in migration may wait for the next step's pass.
+_may_wait = chosen_by_class({Method: _never, InOnePass: _if_cells_are_unread})
+
+
+@part
+def _copy(method: Method, source: Numbers, target: Numbers) -> None:
+    for group in range(method.groups):
         for sex in range(2):
-            lost += people[sex, age] * (1.0 - factors[unit, step, sex, age])
-            people[sex, age] *= factors[unit, step, sex, age]
-    return lost
+            for age in range(method.ages):
+                target[group, sex, age] = source[group, sex, age]
 
 
 @part
-def _stray(
-    people: Numbers, ages: int, curve: Floats32, wanted: Number, counts_moves: bool
-) -> tuple[Number, Number]:
-    """Add `wanted` migrants in proportion to people x `curve`.
-
-    Returns the new total, and how many moved: fewer than wanted where a cell is emptied.
-    """
-    weight, women, men, moved = 1e-20, 0.0, 0.0, 0.0
-    for age in range(ages):
-        weight += curve[age] * (people[FEMALE, age] + people[MALE, age])
-    per_weight = wanted / weight
-    for age in range(ages if counts_moves else 0):
-        moved += max(per_weight * curve[age], -1.0) * (people[FEMALE, age] + people[MALE, age])
-    for age in range(ages):
-        factor = max(1.0 + per_weight * curve[age], 0.0)
-        female, male = people[FEMALE, age] * factor, people[MALE, age] * factor
-        people[FEMALE, age], people[MALE, age] = female, male
-        women, men = women + female, men + male
-    return women + men, moved
+def _count(method: Method, cells: Cells, curve: Floats32) -> None:
+    """PEOPLE and WEIGHT of the closing people."""
+    for group in range(method.groups):
+        people, closing, weight = row_of(cells.closing, group), 0.0, 0.0
+        for age in range(method.ages):
+            both = people[FEMALE, age] + people[MALE, age]
+            closing, weight = closing + both, weight + curve[age] * both
+        cells.sums[group, PEOPLE], cells.sums[group, WEIGHT] = closing, weight
 
 
 @part
-def _tally(
-    tallies: Tallies,
-    people: Numbers,
-    population: Number,
-    ages: int,
-    unit: int,
-    year: int,
-    draw: int,
-) -> None:
-    in_lanes(tallies.population, draw)[unit, year] = population
-    groups, edges = in_lanes(tallies.groups, draw), tallies.edges
-    for group in range(len(edges) - 1):
+def _scale(method: Method, cells: Cells, curve: Floats32, scaling: Floats32, flow: int) -> None:
+    for group in range(method.groups):
+        people, gain = row_of(cells.closing, group), 0.0
         for sex in range(2):
-            count = total_of_sex(people, sex, edges[group], edges[group + 1])
-            groups[unit, year, sex, group] = count
-    for index in range(len(tallies.weighted)):
-        weights, weighted = of_step(tallies.weights, unit, year)[index], 0.0
-        for age in range(ages):
-            women = people[FEMALE, age] * weights[FEMALE, age]
-            weighted += women + people[MALE, age] * weights[MALE, age]
-        in_lanes(tallies.weighted, draw)[index, unit, year] = weighted
+            for age in range(method.ages):
+                before = people[sex, age]
+                people[sex, age] = (
+                    before * scaling[0, group, sex, age] + scaling[1, group, sex, age]
+                )
+                gain += people[sex, age] - before
+        cells.sums[group, flow] += -gain if flow == DEATHS else gain
+    _count(method, cells, curve)
+
+
+@part
+def _size(
+    method: Method, cells: Cells, error: MigrationError, opening: Number, place: _Place
+) -> Number:
+    unit, step, draw = place
+    size = in_lanes(error.sizes, draw)[unit, step]
+    if not len(error.central_totals):
+        return size
+    weight = 1e-20
+    for group in range(method.groups):
+        weight += cells.sums[group, WEIGHT]
+    return size * min(opening, error.central_totals[unit, step]) / weight
+
+
+@part
+def _add_migration_error(
+    method: Method, cells: Cells, error: MigrationError, size: Number, may_wait: bool
+) -> Number:
+    """Returns the size that the cells are yet to be given. The sums hold all of it."""
+    meets_floor = any_lane(size < error.floor - 1.0)
+    for group in range(method.groups):
+        people, moved = row_of(cells.closing, group), size * cells.sums[group, WEIGHT]
+        for age in range(method.ages if meets_floor else 0):
+            spared = max(error.floor - 1.0 - size * error.curve[age], 0.0)
+            moved += spared * (people[FEMALE, age] + people[MALE, age])
+        for age in range(method.ages if meets_floor or not may_wait else 0):
+            factor = max(1.0 + size * error.curve[age], error.floor)
+            people[FEMALE, age] *= factor
+            people[MALE, age] *= factor
+        cells.sums[group, NET_MIGRATION] += moved
+        cells.sums[group, PEOPLE] = max(cells.sums[group, PEOPLE] + moved, 0.0)
+    return size if may_wait and not meets_floor else 0.0

@@ -9,17 +9,15 @@ from cohortcast_kernel.arrays import FEMALE
 from cohortcast_kernel.jit import part
 from cohortcast_kernel.lanes import Number, Numbers
 from cohortcast_kernel.mortality.survival_terms import U, V
-from cohortcast_kernel.projection.step import bear
-from cohortcast_kernel.projection.terms import Events, Method, Year
+from cohortcast_kernel.projection.survival import add_up_events, births
+from cohortcast_kernel.projection.terms import BIRTHS, BORN_TO_MOTHERS, Cells, Method, Year
 
 
 @part
-def step_by_events(
-    method: Method, year: Year, opening: Numbers, closing: Numbers, events: Events
-) -> Number:
-    """Fill `closing` and `events`, and return the births."""
-    now, later, k, last = year.survival_terms, year.next_terms, year.mortality, method.ages - 1
-    births = bear(method, year, year.asfr, opening, events)
+def survive_and_bear(method: Method, year: Year, cells: Cells, _: Number | None) -> None:
+    """Ages from 2 on."""
+    now, later, k = year.survival_terms, year.next_terms, year.mortality_factor
+    opening, last = cells.opening, method.ages - 1
     for sex in range(2):
         for age in range(2, method.ages):
             cohort = opening[sex, age - 1]
@@ -28,16 +26,23 @@ def step_by_events(
                 cohort += opening[sex, last]
                 dying += opening[sex, last] * k * _open_rate(now, sex, last) / 2
                 risk = k * _open_rate(later, sex, last) / 2
-            _settle(closing, events, sex, age, cohort, dying, risk)
-    births += bear(method, year, year.next_asfr, closing, events)
+            _settle(year, cells, sex, age, cohort, dying, risk)
+    born = births(method, year, year.asfr, opening, cells)
+    cells.sums[BORN_TO_MOTHERS] = born + births(method, year, year.next_asfr, cells.closing, cells)
+
+
+@part
+def add_newborns(method: Method, year: Year, cells: Cells, _: Number | None) -> None:
+    """Ages 0 and 1."""
+    now, later, k = year.survival_terms, year.next_terms, year.mortality_factor
     for sex in range(2):
-        share = year.female_share if sex == FEMALE else 1.0 - year.female_share
-        infants = opening[sex, 0]
+        born = cells.sums[BIRTHS] * (year.female_share if sex == FEMALE else 1 - year.female_share)
+        infants = cells.opening[sex, 0]
         dying = k * now[sex, V, 0] * infants / 2
-        _settle(closing, events, sex, 0, births * share, dying, k * later[sex, V, 0] / 2)
-        dying = k * (now[sex, U, 1] * infants + later[sex, U, 1] * closing[sex, 0]) / 2
-        _settle(closing, events, sex, 1, infants, dying, k * later[sex, V, 1])
-    return births
+        _settle(year, cells, sex, 0, born, dying, k * later[sex, V, 0] / 2)
+        dying = k * (now[sex, U, 1] * infants + later[sex, U, 1] * cells.closing[sex, 0]) / 2
+        _settle(year, cells, sex, 1, infants, dying, k * later[sex, V, 1])
+    add_up_events(method, cells)
 
 
 @part
@@ -47,17 +52,13 @@ def _open_rate(survival_terms: Numbers, sex: int, last: int) -> Number:
 
 @part
 def _settle(
-    closing: Numbers,
-    events: Events,
-    sex: int,
-    age: int,
-    cohort: Number,
-    dying: Number,
-    risk: Number,
+    year: Year, cells: Cells, sex: int, age: int, cohort: Number, dying: Number, risk: Number
 ) -> None:
     """closing = cohort - dying + migrants - risk x closing, with nobody lost who is not there."""
     left = max(cohort - dying, 0.0)
-    moved = max(events.migrants[sex, age], -left)
-    closing[sex, age] = (left + moved) / (1.0 + risk)
-    events.migrants[sex, age] = moved
-    events.dying[sex, age] = (cohort - left) + risk * closing[sex, age]
+    wanted = cells.migrants[sex, age] + (year.multipliers[sex, age] - 1.0) * left
+    moved = max(wanted, -left)
+    cells.closing[sex, age] = (left + moved) / (1.0 + risk)
+    cells.migrants[sex, age], cells.unmet[sex, age] = moved, moved - wanted
+    cells.exposed[sex, age] = left
+    cells.dying[sex, age] = (cohort - left) + risk * cells.closing[sex, age]

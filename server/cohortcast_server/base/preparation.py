@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from cohortcast_server.base.repair import STEPS, Census, repaired
 from cohortcast_server.components.mortality import Mortality
 from cohortcast_server.domain.regional import Scope, Units, age_bands, ages_of, with_open_group
 from cohortcast_server.inputs.grid import Grid
+from cohortcast_server.runtime.caching import cached
 from cohortcast_server.runtime.runners import checkpoint
 
 _UNITS_AT_ONCE = 512
@@ -32,10 +34,33 @@ class Base:
     people: Floats
     held_out: Floats | None = None  # the part of `people` that does not age
     before: Floats | None = None  # the count before any repair
+    groups: tuple[Base, ...] = ()  # which add up to it
 
     @property
     def ageing(self) -> Floats:
         return self.people if self.held_out is None else self.people - self.held_out
+
+    @property
+    def by_group(self) -> tuple[Base, ...]:
+        return self.groups or (self,)
+
+    @cached
+    def ageing_by_group(self) -> Floats:
+        """(region, group, sex, age)."""
+        return np.stack([group.ageing for group in self.by_group], axis=1)
+
+    @cached
+    def held_out_by_group(self) -> Floats | None:
+        held_out = [group.held_out for group in self.by_group if group.held_out is not None]
+        return np.stack(held_out, axis=1) if held_out else None
+
+    @classmethod
+    def of_groups(cls, groups: Sequence[Base]) -> Base:
+        def summed(name: str) -> Any:
+            parts = [getattr(group, name) for group in groups]
+            return None if parts[0] is None else sum(parts)
+
+        return cls(summed("people"), summed("held_out"), summed("before"), tuple(groups))
 
 
 def read_census(scope: Scope, grid: Grid) -> Census:
@@ -62,38 +87,42 @@ def prepare_base(scope: Scope, census: Census, mortality: Mortality | None) -> B
     """`mortality` guides the extension of the open group. The move to the start comes later."""
     spread, settings = scope.geography.spread, scope.settings
     mended = repaired(census, scope)
-    people = _split(scope, mended, mortality)
-    if not people.any():
+    people = split_ages(scope, mended, [mortality] if mortality else [])
+    if not (people.any() or "groups" in settings):
         scope.findings.warn("base.population has nobody in it.")
     before = None
     if any(step in settings for step in (*STEPS, "base.census_date")):
-        counted = _split(scope, Census(np.nan_to_num(census.people), census.bounds), mortality)
+        counted = split_ages(
+            scope,
+            Census(np.nan_to_num(census.people), census.bounds),
+            [mortality] if mortality else [],
+        )
         before = spread(np.where(np.isnan(census.people[..., :1]), np.nan, counted))
     grid = settings.grid("base.held_out")
-    held_out = spread(_held_out(scope, grid, mended, people)) if grid else None
+    held_out = spread(held_out_of(scope, grid, mended, people)) if grid else None
     return Base(spread(people), held_out, before)
 
 
-def _split(
-    scope: Scope, census: Census, mortality: Mortality | None, method: str | None = None
+def split_ages(
+    scope: Scope, census: Census, mortalities: Sequence[Mortality], method: str | None = None
 ) -> Floats:
+    """(unit, sex, age). The mean of the `mortalities` guides the extension of the open group."""
     lexis, units = scope.lexis, scope.geography.units
     method = method or scope.settings.choice("base.split", SPLITS)
     parts = []
     for first in range(0, len(units), _UNITS_AT_ONCE):
         checkpoint()
         rows, lived = slice(first, first + _UNITS_AT_ONCE), None
-        if mortality and census.bounds[-1] < lexis.open_age:
-            lived = person_years(
-                mortality.first_step().survival_terms(Units(units[rows]))[:, 0], lexis.step
-            )
+        if mortalities and census.bounds[-1] < lexis.open_age:
+            terms = (its.first_step().survival_terms(Units(units[rows])) for its in mortalities)
+            lived = sum(person_years(its[:, 0], lexis.step) for its in terms) / len(mortalities)
         with ages_of("base.population"):
             people = census.people[rows]
             parts.append(regroup(people, census.bounds, lexis.step, lexis.open_age, method, lived))
     return np.concatenate(parts)
 
 
-def _held_out(scope: Scope, grid: Grid, census: Census, people: Floats) -> Floats:
+def held_out_of(scope: Scope, grid: Grid, census: Census, people: Floats) -> Floats:
     """Regions and ages with no rows have nobody held out. Within a group they follow the base."""
     tree, units, lexis = scope.geography.tree, scope.geography.units, scope.lexis
     given = np.zeros((len(units), *grid.values.shape[2:]))
@@ -119,7 +148,7 @@ def _held_out(scope: Scope, grid: Grid, census: Census, people: Floats) -> Float
     if bands.cuts_groups:
         # Students crowd a few ages of a five-year group, which only single ages can show.
         single = dataclasses.replace(lexis, step=1)
-        weights = _split(dataclasses.replace(scope, lexis=single), census, None, SPLITS[0])
+        weights = split_ages(dataclasses.replace(scope, lexis=single), census, [], SPLITS[0])
         bands, groups = age_bands(grid, single), AgeBands(single.ages, lexis.ages)
     held = bands.share_out(given, weights + 1e-100)
     held = held if groups is None else groups.total(held)
@@ -136,7 +165,7 @@ def _held_out(scope: Scope, grid: Grid, census: Census, people: Floats) -> Float
 def moved_to_start(scope: Scope, base: Base, step: Callable[[Base], Floats] | None) -> Base:
     """By a growth rate, or else part of the way along the first step of the projection.
 
-    `step` gives the units' ageing people (unit, sex, age) after that step.
+    `step` gives the units' ageing people (unit, group, sex, age) after that step.
     """
     settings, units, lexis = scope.settings, scope.geography.units, scope.lexis
     by_growth = "base.growth_rate" in settings
@@ -145,15 +174,20 @@ def moved_to_start(scope: Scope, base: Base, step: Callable[[Base], Floats] | No
             raise InputError("base.growth_rate moves a count from base.census_date. Add that date.")
         return base
     years = _years_to_start(scope, _LONGEST_MOVE_YEARS[by_growth])
-    people = base.ageing[units]
+    people = base.ageing_by_group[units]
     if by_growth:
-        people = people * np.exp(years * scope.setting("base.growth_rate", 0).of(units))
+        people = people * np.exp(years * scope.setting("base.growth_rate", 0).of(units)[:, None])
     elif step is None:
         raise InputError("With no rates, base.census_date needs base.growth_rate.")
     else:
         people = np.maximum(people + years / lexis.step * (step(base) - people), 0.0)
-    held = 0.0 if base.held_out is None else base.held_out
-    return Base(scope.geography.spread(people) + held, base.held_out, base.before)
+    moved = [
+        dataclasses.replace(its, people=ageing if its.held_out is None else ageing + its.held_out)
+        for its, ageing in zip(
+            base.by_group, scope.geography.spread(people).swapaxes(0, 1), strict=True
+        )
+    ]
+    return Base.of_groups(moved) if base.groups else moved[0]
 
 
 def _years_to_start(scope: Scope, longest: int) -> float:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cohortcast_kernel.arrays import Floats
-from cohortcast_kernel.calibration.errors import GrowthError
 from cohortcast_kernel.calibration.residuals import Interval, anchoring, residual
 from cohortcast_proto.errors import InputError
 from cohortcast_server.base.preparation import Base
@@ -26,13 +25,14 @@ from cohortcast_server.components.fertility import read_fertility
 from cohortcast_server.components.mortality import read_mortality
 from cohortcast_server.domain.regional import Scope
 from cohortcast_server.domain.variants import MEDIUM
+from cohortcast_server.hiv.assumptions import read_hiv
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
 from cohortcast_server.runtime.caching import cached
 
 MULTIPLIERS, COUNTS = "multipliers", "counts"
-_COUNTED = ("fertility.births", "mortality.deaths")
-_GIVEN_MIGRATION = ("migration.net", "migration.rate")
+COUNTED = ("fertility.births", "mortality.deaths")
+GIVEN_MIGRATION = ("migration.net", "migration.rate", "migration.arrivals", "migration.departures")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +70,6 @@ class Fit:
             self._multipliers[kept] = self.residual.multipliers(kept)
         return self._multipliers[kept]
 
-    def error(self, settings: Settings) -> GrowthError | None:
-        return self.residual.error if residual_kind(settings) == MULTIPLIERS else None
-
     @cached
     def residual(self) -> Residual:
         assert self.past
@@ -88,7 +85,7 @@ class Fit:
 
 def residual_kind(settings: Settings) -> str | None:
     """How migration is taken from base.earlier, if it is."""
-    if "base.earlier" not in settings or any(name in settings for name in _GIVEN_MIGRATION):
+    if "base.earlier" not in settings or any(name in settings for name in GIVEN_MIGRATION):
         return None
     return settings.choice("migration.residual", (MULTIPLIERS, COUNTS))
 
@@ -96,9 +93,9 @@ def residual_kind(settings: Settings) -> str | None:
 def fit_past(scope: Scope, base: Base) -> Fit:
     """`scope` has rates, and reaches the projected regions. `base` is as of its census."""
     settings, kind = scope.settings, residual_kind(scope.settings)
-    if not kind and not any(name in settings for name in _COUNTED):
+    if not kind and not any(name in settings for name in COUNTED):
         return Fit()
-    past = _read_past(scope, base)
+    past = read_past(scope, base)
     interval, censuses = _censuses(past, base, kind)
     levels = {}
     if deaths := settings.grid("mortality.deaths"):
@@ -114,13 +111,16 @@ def fit_past(scope: Scope, base: Base) -> Fit:
     return Fit(past, levels)
 
 
-def _read_past(scope: Scope, base: Base) -> Past:
+def read_past(scope: Scope, base: Base) -> Past:
     with scope.findings.collecting():
         fertility = read_fertility(scope, MEDIUM, 0.0)
     with scope.findings.collecting():
         mortality = read_mortality(scope, MEDIUM)
     scope.findings.stop_if_faulty()
-    return Past(scope, fertility, mortality)
+    spared = None
+    if "hiv" in scope.settings:
+        spared = read_hiv(scope).first_survival(scope.needed, base.ageing[scope.needed])
+    return Past(scope, fertility, mortality, spared)
 
 
 def _censuses(past: Past, base: Base, kind: str | None) -> tuple[Interval, list[Floats]]:

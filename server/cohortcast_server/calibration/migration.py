@@ -29,6 +29,9 @@ class Multipliers:
     level: Floats  # (region, step)
     curve: Floats  # (age,)
 
+    def first_step(self) -> Multipliers:
+        return Multipliers(self.shape, self.level[:, :1], self.curve)
+
     def of(self, units: Units) -> Floats:
         """(unit, step, sex, age)."""
         by_age = level_by_age(self.level[units.regions], self.curve)
@@ -56,7 +59,8 @@ class Residual:
     held: Vitals  # the rates of the step before the start
     shape: Floats
     growth: growth.Growth
-    error: errors.GrowthError
+    unsteadiness: Floats
+    censuses: int
 
     def multipliers(self, kept: float | None) -> Multipliers:
         """`kept` is the part of past growth that goes on, if not the usual."""
@@ -65,7 +69,11 @@ class Residual:
             self.interval, self.base, self.held, self.shape, self.growth, steps, kept
         )
         shape = of_every_region(self.scope, self.shape, 1.0)
-        return Multipliers(shape, of_every_region(self.scope, level, 0.0), self.error.curve)
+        return Multipliers(
+            shape,
+            of_every_region(self.scope, level, 0.0),
+            age_curve(self.interval.ages, self.interval.step),
+        )
 
 
 def fit_residual(past: Past, between: Intercensal) -> Residual:
@@ -78,11 +86,21 @@ def fit_residual(past: Past, between: Intercensal) -> Residual:
     midway = past.all_given(middle, (base + censuses[1]) / 2)
     pace = growth.past_growth(interval, censuses, survivors[1], midway, residuals, peers)
 
-    held, curve = past.all_given(past.last_step, base), age_curve(interval.ages, interval.step)
-    spread = errors.ten_year_spread(people, pace.own, residuals.unsteadiness, len(censuses))
-    scale = of_every_region(scope, errors.yearly_scale(spread, base, curve), 0.0)
+    held = past.all_given(past.last_step, base)
     shape = shape_by_age(interval, base, held, residuals)
-    return Residual(scope, interval, base, held, shape, pace, errors.GrowthError(scale, curve))
+    return Residual(scope, interval, base, held, shape, pace, residuals.unsteadiness, len(censuses))
+
+
+def growth_error(groups: list[Residual]) -> errors.GrowthError:
+    """The groups of a region share one error, which is set from all of them together."""
+    first, base = groups[0], np.sum([group.base for group in groups], axis=0)
+    weights = np.array([group.base.sum(axis=(1, 2)) + 1e-12 for group in groups])
+    pace = np.average([group.growth.own for group in groups], 0, weights)
+    unsteadiness = np.average([group.unsteadiness for group in groups], 0, weights)
+    spread = errors.ten_year_spread(base.sum(axis=(1, 2)), pace, unsteadiness, first.censuses)
+    curve = age_curve(first.interval.ages, first.interval.step)
+    scale = errors.yearly_scale(spread, base, curve)
+    return errors.GrowthError(of_every_region(first.scope, scale, 0.0), curve)
 
 
 def residual_counts(past: Past, between: Intercensal) -> Grid:

@@ -114,7 +114,7 @@ class Past:
             units, ancestors = np.split(people, [len(geography.units)])
             before = units.copy()
             for moves in read_moves(dataclasses.replace(self.scope, lexis=self._lexis(year))):
-                moves.apply(units[..., None], 0)
+                moves.apply(units[:, None, None, ..., None], 0)
             if len(ancestors):
                 ancestors += geography.spread(units - before)[self.scope.needed[len(units) :]]
         return people

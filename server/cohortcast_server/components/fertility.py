@@ -109,7 +109,11 @@ class Fertility:
 
     def _by_age(self, rates: Floats) -> Floats:
         past = self.groups.bounds[-1] + _widths(self.groups)[-1]
-        return rates_by_age(rates, self.groups, self.lexis, int(past))
+        by_age = rates_by_age(rates, self.groups, self.lexis, int(past))
+        if self.lexis.convention == "age-reached" and isinstance(self.shape, str):
+            # Those who reach age x in a year are x - 1 for half of it.
+            return (by_age + np.roll(by_age, 1, axis=-1)) / 2
+        return by_age
 
     def _variant_gap(self) -> Floats | float:
         period = np.minimum((self.lexis.years - self.lexis.start) // 5, 2)

@@ -1,4 +1,4 @@
-"""Net migration with the outside world, as the amounts and profiles that the step takes."""
+"""Migration with the outside world: rates as multipliers, and counts as streams."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from cohortcast_kernel.ages import regroup
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_kernel.migration import rogers_castro
-from cohortcast_kernel.projection.terms import BY_CELL, BY_SEX, IN_TOTAL, NO_MIGRANTS
+from cohortcast_kernel.projection.terms import BY_CELL, BY_SEX, IN_TOTAL
 from cohortcast_proto.errors import InputError
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import (
@@ -20,6 +20,7 @@ from cohortcast_server.domain.regional import (
     Scope,
     Units,
     ages_of,
+    averaged,
     both_sexes,
     rates_by_age,
 )
@@ -27,6 +28,8 @@ from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.rules import TIMINGS
 
 DEFAULT_PATTERN = "fundamental"
+ARRIVALS, DEPARTURES = "migration.arrivals", "migration.departures"
+RATES_OF = ("cohort", "same-age")
 
 
 class Multipliers(Protocol):
@@ -35,43 +38,38 @@ class Multipliers(Protocol):
 
 
 @dataclass(frozen=True)
-class Migration:
+class Stream:
+    """Migrants who are counted in people before the step begins; see the kernel's migrants.py."""
+
+    name: str
     lexis: LexisGrid
-    timing: Regional
-    given: Regional | None = None
+    given: Regional
     per_person: bool = False
     pattern: Regional | str | None = None  # spreads `given`, if that has no ages
     portion: Floats | None = None  # (region,): of the counts in its row
-    multipliers: Multipliers | None = None
+    compounds: bool = False
 
     @property
-    def inputs(self) -> list[Regional]:
-        return [given for given in (self.given, self.pattern) if isinstance(given, Regional)]
-
-    @property
-    def mode(self) -> int:
-        if self.given is None:
-            return NO_MIGRANTS
-        if self.pattern is None:
-            return BY_CELL
-        return BY_SEX if self.given.grid.by_sex else IN_TOTAL
+    def kind(self) -> tuple[int, bool, bool, bool]:
+        grid = self.given.grid
+        spread = BY_CELL if self.pattern is None else BY_SEX if grid.by_sex else IN_TOTAL
+        return spread, self.per_person, isinstance(self.pattern, str), not grid.part_of
 
     def amount(self, units: Units) -> Floats:
         """(row, year, sex)."""
-        if self.given is None:
-            return np.zeros((1, 1, 2))
-        factor = units.shifts[:, MIGRATION_SCALE] * self.lexis.step
+        factor = units.shifts[:, MIGRATION_SCALE] * (-1 if self.name == DEPARTURES else 1)
         if self.portion is not None:
             factor = factor * self.portion[units.regions]
         if not (self.per_person or self.given.grid.by_sex):
             factor = factor / 2
         totals = self._yearly(units)[..., 0] if self.pattern else np.ones((1, 1, 2))
-        return factor[:, None, None] * totals
+        yearly, step = factor[:, None, None] * totals, self.lexis.step
+        return (
+            np.maximum(1 + yearly, 0) ** step - 1 if self.compounds and step > 1 else step * yearly
+        )
 
     def profile(self, units: Units) -> Floats:
         """(row, year, sex, age)."""
-        if self.given is None:
-            return np.zeros((1, 1, 2, len(self.lexis.ages)))
         if self.pattern:
             return pattern_by_age(self.pattern, units, self.lexis)
         if self.per_person:
@@ -80,12 +78,95 @@ class Migration:
         return _by_cohort(counts) if self.lexis.convention == "rup" else counts
 
     def _yearly(self, units: Units) -> Floats:
-        assert self.given
-        values = both_sexes(self.given.by_step(units, self.lexis))
-        if self.lexis.convention != "rup":
-            return values
-        following: Floats = np.concatenate([values[:, 1:], values[:, -1:]], axis=1)
-        return (values + following) / 2
+        return _yearly(self.given, units, self.lexis)
+
+
+@dataclass(frozen=True)
+class Migration:
+    lexis: LexisGrid
+    timing: Regional
+    streams: tuple[Stream, ...] = ()
+    rate: Regional | None = None  # these two apply to cohorts
+    departures: Regional | None = None
+    fitted: Multipliers | None = None
+
+    @property
+    def inputs(self) -> list[Regional]:
+        of_streams = (its for stream in self.streams for its in (stream.given, stream.pattern))
+        return [
+            its for its in (*of_streams, self.rate, self.departures) if isinstance(its, Regional)
+        ]
+
+    @property
+    def has_multipliers(self) -> bool:
+        return bool(self.rate or self.departures or self.fitted)
+
+    def early(self, units: Units) -> Floats:
+        """(row, 1): the share of a step's migrants who are there at its start."""
+        return self.timing.of(units.regions)[:, 0]
+
+    def amount(self, units: Units) -> Floats:
+        """(row, year, stream, sex)."""
+        return _stacked([stream.amount(units) for stream in self.streams], (2,))
+
+    def profile(self, units: Units) -> Floats:
+        """(row, year, stream, sex, age)."""
+        profiles = [stream.profile(units) for stream in self.streams]
+        return _stacked(profiles, (2, len(self.lexis.ages)))
+
+    def multipliers(self, units: Units) -> Floats:
+        """(row, year, sex, age): what a step's rates leave of each cohort."""
+        factors = np.ones((1, 1, 2, len(self.lexis.ages)))
+        if self.rate or self.departures:
+            factors = self._compounded(units, self.rate, self.departures)
+        if self.fitted:
+            fitted = self.fitted.of(units)
+            factors = factors * fitted if self.departures else fitted
+        return factors
+
+    def leaving(self, units: Units) -> Floats:
+        """(row, year, sex, age): the share whom `departures` take, as `multipliers` apply them."""
+        staying = self._compounded(units, None, self.departures)
+        if self.rate is None:
+            return 1 - staying
+        return self._compounded(units, self.rate, None) - self.multipliers(units)
+
+    def _compounded(self, units: Units, net: Regional | None, gone: Regional | None) -> Floats:
+        """The product of 1 + rate over a step's years, at the ages that a cohort then has.
+
+        With even timing it is the root of that at each age, since it applies at both ends.
+        """
+        lexis, scale = self.lexis, units.shifts[:, MIGRATION_SCALE, None, None, None]
+        rates = sum(
+            sign * scale * rates_by_age(_yearly(its, units, lexis), its.grid, lexis, single=True)
+            for sign, its in ((1, net), (-1, gone))
+            if its
+        )
+        yearly = np.maximum(np.ones(len(lexis.single_ages)) + rates, 0.0)
+        factors = np.prod([averaged(its, lexis.step) for its in on_the_way(yearly, lexis)], axis=0)
+        if (early := self.early(units)[..., None, None]).any():
+            factors = np.where(early > 0, averaged(yearly, lexis.step) ** (lexis.step / 2), factors)
+        return np.asarray(factors)
+
+
+def on_the_way(rates: Floats, lexis: LexisGrid) -> list[Floats]:
+    """For each year of a step: the `rates` (..., single age) of those who end it at each age."""
+    ages = np.arange(rates.shape[-1])
+    return [rates.take(np.maximum(ages - left, 0), axis=-1) for left in reversed(range(lexis.step))]
+
+
+def _stacked(streams: list[Floats], cells: tuple[int, ...]) -> Floats:
+    if len(streams) == 1:
+        return streams[0][:, :, None]
+    return np.stack(np.broadcast_arrays(*streams), 2) if streams else np.empty((1, 1, 0, *cells))
+
+
+def _yearly(given: Regional, units: Units, lexis: LexisGrid) -> Floats:
+    values = both_sexes(given.by_step(units, lexis))
+    if lexis.convention != "rup":
+        return values
+    following: Floats = np.concatenate([values[:, 1:], values[:, -1:]], axis=1)
+    return (values + following) / 2
 
 
 def _by_cohort(counts: Floats) -> Floats:
@@ -132,8 +213,10 @@ def read_pattern(scope: Scope, totals: Grid) -> Regional | str:
     return scope.regional(table)
 
 
-def read_migration(scope: Scope, given: Grid | None, people: Floats) -> Migration:
-    """`given` is migration.net, a migration rate, or None. `people` are (region,) at the start."""
+def read_migration(
+    scope: Scope, people: Floats, residual: Grid | None = None, fitted: Multipliers | None = None
+) -> Migration:
+    """`people` are (region,) at the start. What was learnt from base.earlier is counts, or `fitted`."""
     settings, lexis = scope.settings, scope.lexis
     if "migration.timing" in settings and not lexis.convention.startswith("un-"):
         raise InputError(
@@ -141,23 +224,43 @@ def read_migration(scope: Scope, given: Grid | None, people: Floats) -> Migratio
             " Remove one of them."
         )
     timing = scope.setting("migration.timing", TIMINGS[settings.model("migration.timing") or "end"])
-    if given is None:
-        return Migration(lexis, timing)
-    per_person = given is settings.grid("migration.rate")
-    has_pattern = "migration.pattern" in settings
-    is_total = has_pattern or not per_person or "migration.forecast" in settings
-    spread = given.ages is None and is_total
-    if (
-        has_pattern
-        and not spread
-        and not {"migration.flows", "migration.internal"} & {*settings.given}
+    if fitted and timing.grid.values.any():
+        raise InputError(
+            "The multipliers from base.earlier are fitted to migrants who come at a step's end."
+            ' Remove migration.timing, or set migration.residual = "counts".'
+        )
+    has_pattern, streams, rates = "migration.pattern" in settings, [], {}
+    of_cohorts = settings.choice("migration.rate_of", RATES_OF) == "cohort"
+    for name in ("migration.net", "migration.rate", ARRIVALS, DEPARTURES):
+        if (
+            grid := residual if residual and name == "migration.net" else settings.grid(name)
+        ) is None:
+            continue
+        per_person = name in ("migration.rate", DEPARTURES)
+        is_forecast = name == "migration.rate" and "migration.forecast" in settings
+        is_total = grid.ages is None and (has_pattern or not per_person or is_forecast)
+        pattern = read_pattern(scope, grid) if is_total else None
+        if not per_person:
+            counts, portion = _shared_out(grid, scope, people)
+            streams.append(Stream(name, lexis, counts, False, pattern, portion))
+        elif is_total or not of_cohorts:
+            compounds = is_total and of_cohorts
+            streams.append(
+                Stream(name, lexis, scope.regional(grid), True, pattern, None, compounds)
+            )
+        else:
+            rates[name] = scope.regional(grid)
+    is_used = any(stream.pattern for stream in streams)
+    if has_pattern and not (
+        is_used or {"migration.flows", "migration.internal"} & {*settings.given}
     ):
-        scope.findings.warn(f"migration.pattern is not used, since {given.setting} has ages.")
-    pattern = read_pattern(scope, given) if spread else None
-    if per_person:
-        return Migration(lexis, timing, scope.regional(given), True, pattern)
-    counts, portion = _shared_out(given, scope, people)
-    return Migration(lexis, timing, counts, False, pattern, portion)
+        scope.findings.warn("migration.pattern is not used, since no migrants are without ages.")
+    rate, departures = rates.get("migration.rate"), rates.get(DEPARTURES)
+    return Migration(lexis, timing, tuple(streams), rate, departures, fitted)
+
+
+def no_migration(lexis: LexisGrid) -> Migration:
+    return Migration(lexis, Regional(Grid.of_number("migration.timing", TIMINGS["end"])))
 
 
 def _shared_out(grid: Grid, scope: Scope, people: Floats) -> tuple[Regional, Floats | None]:

@@ -40,6 +40,14 @@ class Mortality:
     def inputs(self) -> list[Regional]:
         return [given for given in (self.given, self.pattern) if isinstance(given, Regional)]
 
+    @property
+    def is_by_ratios(self) -> bool:
+        """Whether it is given for cohorts, as the offices' qx by age reached is."""
+        return self.kind == "survival" or (self.kind, self.lexis.convention) == (
+            "qx",
+            "age-reached",
+        )
+
     def first_step(self) -> Mortality:
         return dataclasses.replace(
             self, lexis=dataclasses.replace(self.lexis, end=self.lexis.start)
@@ -92,6 +100,8 @@ class Mortality:
         shape = self.lexis.step, self.lexis.open_age
         if self.kind == "survival":
             return tables.terms_from_survival(values, table.bounds, *shape)
+        if self.is_by_ratios:
+            return tables.terms_from_survival(1 - values, table.bounds, *shape)
         if self.kind == "qx":
             return tables.terms_from_qx(values, table.bounds, *shape, self.infant_rule)
         if self.kind == "mx":
@@ -135,6 +145,13 @@ def read_mortality(scope: Scope, variant: Variant, shifts_e0: bool = False) -> M
         )
     if shifts_e0 and kind in ("qx", "survival"):
         raise InputError(f"grid.e0_shift needs mortality.e0 or mortality.mx, not {given.setting}.")
+    if kind == "qx" and scope.lexis.convention == "age-reached":
+        scope.findings.note(f"{given.setting} is taken to be by the age reached in the year.")
+        if given.ages is not None and (given.values[..., -1] == 1).all():
+            scope.findings.warn(
+                f"{given.setting} is 1 at its last age, as in a life table, so all who reach that age"
+                ' die. Under "age-reached" it is by cohort; give a life table as mortality.mx.'
+            )
     if kind == "e0":
         _remark_on_e0(given, pattern, scope)
     for rates in (settings.grid("mortality.mx"), settings.grid("mortality.pattern")):

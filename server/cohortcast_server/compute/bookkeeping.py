@@ -1,4 +1,4 @@
-"""The central ledgers of some units, and of the regions that are made by shares of them."""
+"""The central accounts of some units, and of the regions that are made by shares of them."""
 
 from __future__ import annotations
 
@@ -7,13 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cohortcast_kernel.arrays import Floats, Ints
-from cohortcast_kernel.lanes import Numbers
+from cohortcast_kernel.arrays import Floats, Ints, Reals
 from cohortcast_kernel.projection.terms import Rates
-from cohortcast_server.compute.central import Trajectory
-from cohortcast_server.measures.accounts import GROUPS, Accounts, by_cell, of_each_sex
-from cohortcast_server.measures.vital_rates import VitalRates, events_and_exposures, with_aids
+from cohortcast_proto.results import FLOWS
+from cohortcast_server.domain.regional import bands_from
+from cohortcast_server.measures.accounts import BANDS, Accounts, by_cell, by_group, of_each_sex
+from cohortcast_server.measures.vital_rates import (
+    VitalRates,
+    events_and_exposures,
+    pooled,
+    with_aids,
+)
 from cohortcast_server.plan.plan import Plan
+from cohortcast_server.projection.central import Trajectory
 from cohortcast_server.results.output_plan import Keeping, OutputPlan
 
 
@@ -25,87 +31,117 @@ class Subareas(NamedTuple):
     people: Floats
 
 
+def everyone(plan: Plan, regions: Ints, path: Trajectory) -> Floats:
+    """(region, year, sex, age), with those held out."""
+    held_out, people = plan.base.held_out, path.of_all_groups
+    return people if held_out is None else people + held_out[regions, None]
+
+
 def weights_of(
-    wants: OutputPlan, keeping: Keeping, regions: Ints, people: Floats
+    outputs: OutputPlan, keeping: Keeping, regions: Ints, people: Floats, path: Trajectory
 ) -> dict[str, Floats]:
-    """Per person, the sections' counts that are read from ledgers."""
-    needs = keeping.needs
-    read = sorted((needs.totals | needs.by_sex | needs.cells) & wants.per_person.keys())
-    return {name: wants.per_person[name](regions, people) for name in read}
+    """Per person, the sectors' counts that are read. Rates by group are weighted as on `path`."""
+    required, (first, *others) = keeping.required, outputs.per_person
+    read = sorted((required.totals | required.by_sex | required.cells) & first.keys())
+    if not (others and read):
+        return {name: first[name](regions, people) for name in read}
+    shares = path.people + 1e-12 * (path.people.sum(axis=(3, 4), keepdims=True) + 1)
+    shares /= shares.sum(axis=2, keepdims=True)
+    each = list(zip(outputs.per_person, np.moveaxis(shares, 2, 0), strict=True))
+    return {
+        name: np.asarray(sum(its[name](regions, people) * share for its, share in each))
+        for name in read
+    }
 
 
-def tally(keeping: Keeping, people: Numbers, weights: dict[str, Floats]) -> dict[str, Numbers]:
+def tally(
+    plan: Plan, keeping: Keeping, people: Reals, weights: dict[str, Floats]
+) -> dict[str, Reals]:
     """The counts of `people` (region, year, sex, age), which may also have an axis of draws."""
-    needs, layout, counts = keeping.needs, keeping.layout, {}
+    required, layout, counts = keeping.required, keeping.layout, {}
     sexes = np.einsum("rysa...->rys...", people)
     counts["population"] = sexes[:, :, 0] + sexes[:, :, 1]
     if len(layout.bounds) == 1:
-        counts[GROUPS] = sexes[:, :, :, None]
+        counts[BANDS] = sexes[:, :, :, None]
     elif len(layout.bounds):
-        counts[GROUPS] = grouped(people, layout.bounds // layout.step)
+        counts[BANDS] = in_bands(plan, layout.bounds, people)
     for name, weight in weights.items():
-        weight = weight.astype(people.dtype, copy=False)
-        by_sex = np.einsum(
-            "rysa...,rysa->rys...", people, np.broadcast_to(weight, people.shape[:4])
-        )
+        weight = np.broadcast_to(weight.astype(people.dtype, copy=False), people.shape[:4])
+        by_sex = np.einsum("rysa...,rysa->rys...", people, weight)
         counts[name] = by_sex[:, :, 0] + by_sex[:, :, 1]
-        if name in needs.by_sex:
+        if name in required.by_sex:
             counts[of_each_sex(name)] = by_sex
-        if name in needs.cells:
-            counts[by_cell(name)] = grouped(people * weight, layout.output_bounds // layout.step)
+        if name in required.cells:
+            counts[by_cell(name)] = in_bands(plan, layout.output_bounds, people * weight)
     return counts
 
 
-def grouped(people: Numbers, first: Ints) -> Numbers:
-    return people if len(first) == people.shape[3] else np.add.reduceat(people, first, axis=3)
+def in_bands(plan: Plan, bounds: Ints, people: Reals, axis: int = 3) -> Reals:
+    is_done = len(bounds) == people.shape[axis]
+    return people if is_done else bands_from(bounds, plan.lexis).total(people, axis)
 
 
-def central_ledgers(
+def central_accounts(
     plan: Plan,
-    wants: OutputPlan,
+    outputs: OutputPlan,
     regions: Ints,
     path: Trajectory,
     rates: Rates | None,
-    parts: Subareas | None,
+    subareas: Subareas | None,
 ) -> Iterator[tuple[Ints, Accounts]]:
     """Those of the regions below, if there are any, and then the units'."""
-    keeping, needs = wants.central, wants.central.needs
-    if parts is None:
-        counts = tally(keeping, path.people, weights_of(wants, keeping, regions, path.people))
-    else:
-        own = tally(keeping, parts.people, weights_of(wants, keeping, parts.regions, parts.people))
-        below, accounts, counts = summed_up(plan, parts, Accounts(keeping.layout, own))
+    keeping, required = outputs.central, outputs.central.required
+    lowest, people = subareas[1:] if subareas else (regions, everyone(plan, regions, path))
+    counts = tally(plan, keeping, people, weights_of(outputs, keeping, lowest, people, path))
+    if subareas:
+        below, accounts, counts = summed_up(plan, subareas, Accounts(keeping.layout, counts))
         yield below, accounts
-    counts |= path.flows
+
+    counts |= {name: path.flows[name].sum(axis=2) for name in FLOWS if name in path.flows}
+    if required.by_group:
+        counts |= _of_groups(plan, regions, path)
     counted = dict(path.counted)
-    if "counted" in needs.cells and plan.base.before is not None:
+    if "counted" in required.cells and plan.base.before is not None:
         counted["counted"] = plan.base.before[regions, None]
     for name, cells in counted.items():
-        if name in needs.totals and name not in counts:
+        if name in required.totals and name not in counts:
             counts[name] = cells.sum(axis=(2, 3))
-        if name in needs.by_sex:
+        if name in required.by_sex:
             counts[of_each_sex(name)] = cells.sum(axis=3)
-        if name in needs.cells:
-            counts[by_cell(name)] = grouped(cells, plan.output.bounds // plan.lexis.step)
+        if name in required.cells:
+            counts[by_cell(name)] = in_bands(plan, plan.output.bounds, cells)
     accounts = Accounts(keeping.layout, counts)
-    if needs.vitals and rates:
-        accounts.own_vital_rates = vitals_of(
-            plan, rates.asfr, rates.female_share, rates.survival_terms, path
-        )
-        if has_parents(plan, regions):
-            counts |= events_and_exposures(
-                accounts.own_vital_rates, path.people, path.flows["births"]
-            )
+    if required.vitals and rates:
+        accounts.own_vital_rates, pool = _vital_rates(plan, regions, rates, path)
+        counts |= pool
     yield regions, accounts
 
 
-def vitals_of(
-    plan: Plan, asfr: Numbers, girls: Numbers, survival_terms: Numbers, path: Trajectory
-) -> VitalRates:
-    if path.aids_survival is None or survival_terms is None:
-        return VitalRates(plan.lexis.step, asfr, girls, survival_terms)
-    all_causes = with_aids(survival_terms, path.aids_survival, with_draws=girls.ndim > 2)
-    return VitalRates(plan.lexis.step, asfr, girls, all_causes, survival_terms)
+def _of_groups(plan: Plan, regions: Ints, path: Trajectory) -> dict[str, Reals]:
+    held_out, people = plan.base.held_out_by_group, path.people
+    people = people if held_out is None else people + held_out[regions, None]
+    cells = in_bands(plan, plan.output.bounds, people, axis=4)
+    counts = {**path.flows, "cells": cells, "population": cells.sum(axis=(3, 4))}
+    return {by_group(name): its for name, its in counts.items()}
+
+
+def _vital_rates(
+    plan: Plan, regions: Ints, rates: Rates, path: Trajectory
+) -> tuple[VitalRates, dict[str, Floats]]:
+    """The units' own, and what is needed to pool them for their parents."""
+    step, groups, pool = plan.lexis.step, path.people.shape[2], {}
+    for group in range(groups):
+        given = rates.asfr, rates.female_share, rates.survival_terms
+        asfr, female_share, terms = (its[:, :, group] for its in given)
+        vitals = VitalRates(step, asfr, female_share, terms)
+        if path.aids_survival is not None:
+            all_causes = with_aids(terms, path.aids_survival)
+            vitals = VitalRates(step, asfr, female_share, all_causes, terms)
+        if groups > 1 or has_parents(plan, regions):
+            people, births = path.people[:, :, group], path.flows["births"][:, :, group]
+            for name, its in events_and_exposures(vitals, people, births).items():
+                pool[name] = pool[name] + its if group else its
+    return (vitals if groups == 1 else pooled(pool, step)), pool
 
 
 def has_parents(plan: Plan, regions: Ints) -> bool:
@@ -113,19 +149,19 @@ def has_parents(plan: Plan, regions: Ints) -> bool:
 
 
 def summed_up(
-    plan: Plan, parts: Subareas, lowest: Accounts
-) -> tuple[Ints, Accounts, dict[str, Numbers]]:
+    plan: Plan, subareas: Subareas, lowest: Accounts
+) -> tuple[Ints, Accounts, dict[str, Reals]]:
     """All regions under a unit, their accounts, and the unit's own counts, which are their sums."""
     tree = plan.geography.tree
-    below = tree.below(parts.unit)
+    below = tree.below(subareas.unit)
 
-    def of_all(counts: Numbers) -> Numbers:
+    def of_all(counts: Reals) -> Reals:
         out = np.zeros((len(below) + 1, *counts.shape[1:]))
-        out[parts.regions - below[0]] = counts
+        out[subareas.regions - below[0]] = counts
         for region in below:
             out[tree.parent[region] - below[0]] += out[region - below[0]]
         return out
 
-    everyone = lowest.with_counts(of_all)
-    own = everyone.with_counts(lambda counts: counts[-1:].copy()).counts
-    return below, everyone.with_counts(lambda counts: counts[:-1]), own
+    every_region = lowest.with_counts(of_all)
+    own = every_region.with_counts(lambda counts: counts[-1:].copy()).counts
+    return below, every_region.with_counts(lambda counts: counts[:-1]), own

@@ -5,45 +5,48 @@ from __future__ import annotations
 import numpy as np
 
 from cohortcast_server.compute.batch import ScenarioBatch
-from cohortcast_server.compute.outcome import BlockResult, Books
-from cohortcast_server.compute.task import fill
-from cohortcast_server.measures.accounts import stacked
-from cohortcast_server.results.intervals import Series
+from cohortcast_server.compute.drawing import accounts_of_draws
+from cohortcast_server.compute.outcome import BlockResult, CountsByDraw
+from cohortcast_server.measures.accounts import Accounts, stacked
+from cohortcast_server.results.intervals import Series, base_year
 
 
 class Parents:
-    def __init__(self, scenario: ScenarioBatch) -> None:
-        self._scenario, self._tree = scenario, scenario.plan.geography.tree
+    def __init__(self, batch: ScenarioBatch) -> None:
+        self._batch, self._tree = batch, batch.plan.geography.tree
         self._awaited = self._tree.children.copy()
-        self._sums: dict[int, Books] = {}
+        self._sums: dict[int, CountsByDraw] = {}
 
     @np.errstate(all="ignore")
     def take(self, outcome: BlockResult) -> None:
         """Add an outcome's sums, and give it the rows of the ancestors that they complete."""
-        done: dict[int, Books] = {}
-        for parent, children, books in outcome.sums:
-            while parent >= 0 and self._is_completed_by(parent, children, books):
-                done[parent] = self._sums.pop(parent)
-                books = {draws: accounts.summed() for draws, accounts in done[parent].items()}
+        batch, done = self._batch, {}
+        for parent, children, counts in outcome.sums:
+            while parent >= 0 and self._is_completed_by(parent, children, counts):
+                counts = self._sums.pop(parent)
+                central = {name: its.copy() for name, its in counts[None].items()}
+                done[parent] = Accounts(batch.outputs.central.layout, central)
+                if len(counts) > 1:
+                    self._add_draws(outcome, parent, done[parent], counts)
                 parent, children = int(self._tree.parent[parent]), 1
-        if not done:
-            return
-        regions, scenario = np.array(list(done)), self._scenario
-        found: dict[int, tuple[np.ndarray, Series]] = {}
-        for draws in done[regions[0]]:
-            accounts = stacked([books[draws] for books in done.values()])
-            if draws is None:
-                outcome.add_central(scenario, regions, accounts)
-            else:
-                fill(scenario, found, draws, [(regions, accounts)])
-        for _, series in found.values():
-            outcome.add_draws(scenario, regions, series)
+        outcome.sums.clear()
+        if done:
+            outcome.add_central(batch, np.array(list(done)), stacked(list(done.values())))
 
-    def _is_completed_by(self, parent: int, children: int, books: Books) -> bool:
-        if parent in self._sums:
-            for draws, accounts in books.items():
-                self._sums[parent][draws].add(accounts)
-        else:
-            self._sums[parent] = books
+    def _add_draws(
+        self, outcome: BlockResult, region: int, central: Accounts, counts: CountsByDraw
+    ) -> None:
+        batch = self._batch
+        series = Series(batch.plan, batch.outputs, base_year(batch.outputs, central))
+        for draws, its in counts.items():
+            if draws is not None:
+                series.fill(accounts_of_draws(batch, its), draws)
+        outcome.add_draws(batch, np.array([region]), series)
+
+    def _is_completed_by(self, parent: int, children: int, counts: CountsByDraw) -> bool:
+        sums = self._sums.setdefault(parent, counts)
+        for draws, its in counts.items() if sums is not counts else ():
+            for name, array in its.items():
+                sums[draws][name] += array
         self._awaited[parent] -= children
         return not self._awaited[parent]

@@ -2,92 +2,88 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from cohortcast_kernel.arrays import Floats32, Ints
-from cohortcast_kernel.projection.draws import Parent, aligned
-from cohortcast_kernel.projection.terms import NET_MIGRATION
+from cohortcast_kernel.arrays import Floats32, Ints, Reals
+from cohortcast_kernel.projection.terms import Rates
 from cohortcast_server.compute.batch import ScenarioBatch
-from cohortcast_server.compute.central import Trajectory, rates_of
-from cohortcast_server.compute.coupling import Coupling, projected_regions
 from cohortcast_server.compute.drawing import Counts, Drawing
-from cohortcast_server.compute.ensemble import starting_people
 from cohortcast_server.domain.regional import Units
-from cohortcast_server.measures.accounts import RequiredCounts
+from cohortcast_server.projection.central import Trajectory
+from cohortcast_server.projection.draws import starting_people
+from cohortcast_server.projection.model import scale_children
+from cohortcast_server.subnational.ancestors import ParentControl
+
+
+class Solved(NamedTuple):
+    """The central path and the rates of all projected regions."""
+
+    batch: ScenarioBatch
+    path: Trajectory
+    rates: Rates | None
 
 
 @np.errstate(all="ignore")
-def draw_together(shared: tuple[ScenarioBatch, Trajectory], item: tuple[range, Ints]) -> Counts:
+def draw_together(solved: Solved, item: tuple[range, Ints]) -> Counts:
     """The counts, in some draws, of the units at some positions."""
-    together = _Together(*shared, item[0])
-    return (together.all_at_once if shared[0].run.moves else together.family_by_family)(item[1])
+    (draws, wanted), model = item, solved.batch.model
+    if model.parents and not model.moves:
+        return _family_by_family(solved, model.parents, draws, wanted)
+    # Moves join every region to every other in each step.
+    drawing = _drawing(solved, slice(None))
+    ensemble, parents = drawing.ensemble(draws), model.scale_to_parents if model.parents else None
+    tallies = ensemble.run(drawing.kept, _start(solved.batch, draws), model.move, parents)
+    return {name: its[wanted] for name, its in drawing.counts(ensemble, tallies, True).items()}
 
 
-class _Together:
-    def __init__(self, scenario: ScenarioBatch, path: Trajectory, draws: range) -> None:
-        self._scenario, self._path, self._draws = scenario, path, draws
-        plan, run = scenario.plan, scenario.run
-        assert run.noise
-        self._regions, self._coupling = projected_regions(plan, run), Coupling(plan, run)
-        self._start = starting_people(plan, run.noise, self._regions, draws)
-        for parent, children in reversed(self._coupling.families):
-            self._start[parent] = self._start[children].sum(axis=0)
+def _family_by_family(solved: Solved, parents: ParentControl, draws: range, wanted: Ints) -> Counts:
+    """Children depend only on their parent's path, and one family at a time fits the cache."""
+    geography, model = solved.batch.plan.geography, solved.batch.model
+    place = np.full(len(parents.regions), -1)
+    place[wanted] = np.arange(len(wanted))
+    marks = geography.tree.marking(geography.units[wanted]).astype(float)
+    is_needed = geography.tree.summed(marks)[parents.regions] > 0
+    start = _start(solved.batch, draws)
+    paths: dict[int, list[Floats32]] = {}
+    found: Counts = {}
+    for position, family in [(-1, parents.tops), *parents.families]:
+        if not is_needed[family].any():
+            continue
+        drawing, targets = _drawing(solved, family), paths.pop(position, [])
+        ancestors = np.flatnonzero(is_needed[family] & (place[family] < 0))
 
-    def all_at_once(self, wanted: Ints) -> Counts:
-        """Moves join every region to every other in each step."""
-        drawing, steps = self._drawing(slice(None)), self._scenario.plan.lexis.steps
-        ensemble, weights = drawing.ensemble(self._draws), drawing.weights()
-        tallies, people = drawing.empty_tallies(ensemble, weights), self._people(slice(None))
-        for step in steps:
-            ensemble.advance(tallies, people, range(step, step + 1), write_back=True)
-            gains, _ = self._coupling.move(people, step)
-            if len(tallies.flows):
-                tallies.flows[NET_MIGRATION, : len(gains), step] += gains
-            self._coupling.scale(people)
-        ensemble.advance(tallies, people, range(steps.stop, steps.stop))
-        return {name: count[wanted] for name, count in drawing.counts(tallies, weights).items()}
+        def scale(
+            people: Reals, step: int, its: list[Floats32] = targets, at: Ints = family
+        ) -> None:
+            scale_children(people, np.arange(len(at)), its[step], model.sizes[at])
 
-    def family_by_family(self, wanted: Ints) -> Counts:
-        """Children depend only on their parent's path, and one family at a time fits the cache."""
-        geography, steps = self._scenario.plan.geography, self._scenario.plan.lexis.steps
-        place = np.full(len(self._regions), -1)
-        place[wanted] = np.arange(len(wanted))
-        marks = geography.tree.marking(geography.units[wanted]).astype(float)
-        is_needed = geography.tree.summed(marks)[self._regions] > 0
-        paths: dict[int, Floats32] = {}
-        found: Counts = {}
-        for position, family in [(None, self._coupling.tops), *self._coupling.families]:
-            if not is_needed[family].any():
-                continue
-            parent = (
-                None
-                if position is None
-                else Parent(paths.pop(position), self._coupling.sizes[family])
-            )
-            drawing = self._drawing(family)
-            ensemble = drawing.ensemble(self._draws)
-            if (is_ancestor := is_needed[family] & (place[family] < 0)).any():
-                cells = ensemble.tallies(RequiredCounts(), np.arange(self._start.shape[2]), [])
-                ensemble.advance(cells, self._people(family), steps, parent=parent)
-                paths |= {
-                    int(family[row]): cells.groups[row] for row in np.flatnonzero(is_ancestor)
-                }
-            if (is_wanted := place[family] >= 0).any():
-                tallies = drawing.empty_tallies(ensemble, weights := drawing.weights())
-                ensemble.advance(tallies, self._people(family), steps, parent=parent)
-                for name, count in drawing.counts(tallies, weights).items():
-                    if name not in found:
-                        found[name] = np.empty((len(wanted), *count.shape[1:]), count.dtype)
-                    found[name][place[family][is_wanted]] = count[is_wanted]
-        return found
+        def keep(people: Floats32, _: int, rows: Ints = ancestors, at: Ints = family) -> None:
+            for row in rows:
+                paths.setdefault(int(at[row]), []).append(people[row].copy())
 
-    def _drawing(self, positions: Ints | slice) -> Drawing:
-        scenario, units = self._scenario, Units(self._regions[positions], self._scenario.shifts)
-        path, rates = self._path.part(positions), rates_of(scenario.run, units)
-        return Drawing(scenario.plan, scenario.run, scenario.wants, units, path, rates)
+        ensemble = drawing.ensemble(draws)
+        tallies = ensemble.run(drawing.kept, start[family], None, scale if targets else None, keep)
+        if (is_wanted := place[family] >= 0).any():
+            for name, count in drawing.counts(ensemble, tallies, True).items():
+                if name not in found:
+                    found[name] = np.empty((len(wanted), *count.shape[1:]), count.dtype)
+                found[name][place[family][is_wanted]] = count[is_wanted]
+    return found
 
-    def _people(self, positions: Ints | slice) -> Floats32:
-        start = self._start[positions]
-        people = aligned((*start.shape[:-1], len(self._draws)))
-        people[:] = start
-        return people
+
+def _start(batch: ScenarioBatch, draws: range) -> Floats32:
+    assert batch.scenario.errors
+    model = batch.model
+    people = starting_people(model, batch.scenario.errors, model.regions, draws)
+    for parent, children in reversed(model.parents.families if model.parents else ()):
+        people[parent] = people[children].sum(axis=0)
+    return people
+
+
+def _drawing(solved: Solved, positions: Ints | slice) -> Drawing:
+    batch, path, rates = solved
+    own = rates and Rates(*(its if len(its) == 1 else its[positions] for its in rates))
+    units = Units(batch.model.regions[positions], batch.shifts)
+    return Drawing(batch, units, path.part(positions), own or None)

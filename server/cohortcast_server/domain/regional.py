@@ -150,6 +150,11 @@ def age_bands(grid: Grid, lexis: LexisGrid) -> AgeBands:
     return _bands(lexis.step, lexis.open_age, tuple(grid.bounds.tolist()), grid.closed_at)
 
 
+def bands_from(bounds: Ints, lexis: LexisGrid) -> AgeBands:
+    """Bands that start at `bounds`, the last being open."""
+    return _bands(lexis.step, lexis.open_age, tuple(bounds.tolist()), None)
+
+
 @functools.lru_cache(maxsize=256)
 def _bands(step: int, open_age: int, lower: tuple[int, ...], stop: int | None) -> AgeBands:
     return AgeBands(np.arange(0, open_age + 1, step), lower, stop)
@@ -177,11 +182,3 @@ def with_open_group(grid: Grid, lexis: LexisGrid) -> Grid:
     values = np.concatenate([grid.values, 0 * grid.values[..., :1]], axis=-1)
     ages = np.append(grid.bounds, grid.closed_at)
     return dataclasses.replace(grid, values=values, ages=ages, closed_at=None)
-
-
-def shared_groups(grid: Grid, lexis: LexisGrid) -> tuple[Ints, Ints]:
-    """The finest groups that both nest in: where each starts in the grid and the projection."""
-    if grid.bounds[0]:
-        raise InputError(f"{grid.setting} has no rows for ages 0-{grid.bounds[0] - 1}. Add them.")
-    _, in_grid, in_lexis = np.intersect1d(grid.bounds, lexis.ages, return_indices=True)
-    return in_grid, in_lexis

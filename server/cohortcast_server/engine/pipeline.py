@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator
 
 from cohortcast_proto.v1 import projection_pb2 as pb
-from cohortcast_server.compute.batch import ScenarioBatch, scenarios_of
+from cohortcast_server.compute.batch import ScenarioBatch, batches_of
 from cohortcast_server.compute.size import size_of
 from cohortcast_server.compute.sweep import Event, sweep
 from cohortcast_server.engine import review
@@ -23,18 +23,19 @@ def project(
 ) -> Generator[pb.Projection | Event, None, None]:
     """The settings with their defaults filled in; then warnings, rows and progress."""
     findings = Findings()
-    _, scenarios, _ = _prepare(request, limits, findings)
+    _, scenarios, _ = _prepare(request, limits, findings, runner.width)
     yield review.with_defaults(request.projection, scenarios[0].plan)
     yield from findings.warnings
     yield from sweep(scenarios, runner)
 
 
-def check(request: Request, limits: Limits) -> pb.CheckResponse:
+def check(request: Request, limits: Limits, width: int = 2) -> pb.CheckResponse:
+    """All that `project` does before the arithmetic. `width` is how many tasks would run at once."""
     findings = Findings()
-    inputs, scenarios, size = _prepare(request, limits, findings)
+    inputs, scenarios, size = _prepare(request, limits, findings, width)
     review.try_every_rate(scenarios)
     return pb.CheckResponse(
-        tables=review.table_readings(inputs),
+        tables=review.table_readings(inputs, scenarios[0].plan),
         size=size,
         quality=review.quality(scenarios[0].plan),
         warnings=findings.warnings,
@@ -43,15 +44,15 @@ def check(request: Request, limits: Limits) -> pb.CheckResponse:
 
 
 def _prepare(
-    request: Request, limits: Limits, findings: Findings
+    request: Request, limits: Limits, findings: Findings, width: int
 ) -> tuple[Inputs, list[ScenarioBatch], pb.JobSize]:
     with findings.collecting():
         inputs = read_inputs(request, limits, findings)
         plan = make_plan(inputs, limits, findings)
         require_known_measures(plan)
     findings.stop_if_faulty()
-    scenarios = list(scenarios_of(plan))
-    size = size_of(scenarios)
+    scenarios = list(batches_of(plan))
+    size = size_of(scenarios, width)
     limits.require("trajectory_years", size.trajectory_years)
     limits.require("memory_bytes", size.memory_bytes)
     limits.require("output_bytes", size.output_bytes)

@@ -11,21 +11,24 @@ from cohortcast_proto import results
 from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.base.quality import judge
 from cohortcast_server.base.repair import SMOOTHERS
+from cohortcast_server.calibration.fit import COUNTS, MULTIPLIERS
 from cohortcast_server.components import fertility, history, mortality
-from cohortcast_server.components.assumptions import Assumptions
+from cohortcast_server.components.migration import RATES_OF
 from cohortcast_server.compute.batch import ScenarioBatch
-from cohortcast_server.compute.blocks import blocks_of, cuts_of
+from cohortcast_server.compute.blocks import blocks_of, sizes_of
 from cohortcast_server.domain.lexis import FORMAT
 from cohortcast_server.domain.regional import Units
 from cohortcast_server.domain.variants import VARIANTS
+from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.reading import Inputs
 from cohortcast_server.inputs.rules import MODELS
 from cohortcast_server.inputs.tables import KEYS
 from cohortcast_server.measures.formulas import INDICATORS, TOTALS
 from cohortcast_server.plan.plan import Plan
 from cohortcast_server.results.output_plan import AGE_SEX
-from cohortcast_server.runtime.runners import checkpoint
 from cohortcast_server.subnational import shares
+from cohortcast_server.subnational.ancestors import PARENTS
+from cohortcast_server.subnational.controls import VARIANTS_KEEP
 
 _OF_PEOPLE = ("base.population", "base.earlier", "base.held_out")
 
@@ -42,6 +45,10 @@ def model_names() -> dict[str, list[str]]:
             "base.split": SPLITS,
             "base.smooth": SMOOTHERS,
             "mortality.infant_rule": tuple(INFANT_RULES),
+            "migration.residual": (MULTIPLIERS, COUNTS),
+            "migration.rate_of": RATES_OF,
+            "regions.control_variants": VARIANTS_KEEP,
+            "regions.control_parents": PARENTS,
             "shares.method": shares.METHODS,
             "uncertainty.measures": (*TOTALS, *INDICATORS, AGE_SEX),
             "output.tables": results.TABLES,
@@ -72,17 +79,18 @@ def with_defaults(given: pb.Projection, plan: Plan) -> pb.Projection:
 
 def try_every_rate(scenarios: list[ScenarioBatch]) -> None:
     """A run makes life tables block by block, and only then meets an e0 that is out of reach."""
-    for scenario in scenarios:
-        run, units = scenario.run, scenario.plan.geography.units
-        if isinstance(run.source, Assumptions):
-            for block in blocks_of(scenario, cuts_of(scenario).units_a_task):
-                for positions, members, *_ in block:
-                    checkpoint()
-                    shifts = scenario.shifts if members is None else run.shifts[members]
-                    run.source.rates(Units(units[positions], shifts))
+    for batch in scenarios:
+        components, units = batch.model.components, batch.plan.geography.units
+        for block in blocks_of(batch, sizes_of(batch).units_a_task):
+            for positions, members, *_ in block:
+                shifts = batch.shifts if members is None else batch.scenario.shifts[members]
+                if components:
+                    components.rates(Units(units[positions], shifts))
+        if components and len(ancestors := batch.model.regions[len(units) :]):
+            components.rates(Units(ancestors, batch.shifts))
 
 
-def table_readings(inputs: Inputs) -> Iterator[pb.TableReading]:
+def table_readings(inputs: Inputs, plan: Plan) -> Iterator[pb.TableReading]:
     for table, grids in inputs.tables:
         grid = next(iter(grids.values()))
         reading = pb.TableReading(
@@ -95,8 +103,17 @@ def table_readings(inputs: Inputs) -> Iterator[pb.TableReading]:
             ages=() if grid.ages is None else grid.ages.tolist(),
         )
         if grid.setting in _OF_PEOPLE:
-            reading.total = grid.values[:, -1].sum(where=grid.values[:, -1] >= 0)
+            reading.total = _people_in(grid, plan)
         yield reading
+
+
+def _people_in(grid: Grid, plan: Plan) -> float:
+    """At the start, or else in its last year. Rows of parents repeat those of their regions."""
+    parents = {plan.geography.tree.codes[region] for region in plan.geography.above}
+    years = [] if grid.years is None else grid.years.tolist()
+    people = grid.values[:, years.index(plan.lexis.start) if plan.lexis.start in years else -1]
+    people = people[[code not in parents for code in grid.regions or ("",)]]
+    return float(people.sum(where=people >= 0))
 
 
 def quality(plan: Plan) -> list[pb.QualityIndex]:

@@ -8,10 +8,9 @@ import numpy as np
 
 from cohortcast_kernel.arrays import FEMALE, MALE, SEXES, Reals
 from cohortcast_kernel.hiv.stages.state import CD4, MONTHS
-from cohortcast_kernel.mortality import person_years
 from cohortcast_proto.results import HIV_COUNTS
 from cohortcast_server.measures.accounts import Accounts
-from cohortcast_server.measures.formulas import Formula, count, per_person_year
+from cohortcast_server.measures.formulas import Formula, count, of_births, per_person_year
 from cohortcast_server.measures.outputs import Outputs
 from cohortcast_server.measures.rows import NO_KEY, Labels, Sheet
 from cohortcast_server.measures.tables import Table, of_cells
@@ -38,11 +37,9 @@ def hiv_outputs(has_stages: bool) -> Outputs:
             1000 * per_person_year(accounts, accounts["aids_deaths"])
         ),
         "cumulative_aids_deaths": _cumulative_deaths,
-        "e0_female_without_aids": lambda accounts: _e0_without_aids(accounts)[..., FEMALE],
-        "e0_male_without_aids": lambda accounts: _e0_without_aids(accounts)[..., MALE],
-        "e0_both_without_aids": lambda accounts: accounts.vitals.of_both_sexes(
-            _e0_without_aids(accounts)
-        ),
+        "e0_female_without_aids": lambda accounts: accounts.vitals.e0_without_aids[FEMALE],
+        "e0_male_without_aids": lambda accounts: accounts.vitals.e0_without_aids[MALE],
+        "e0_both_without_aids": of_births("e0_without_aids"),
         **{name: count(name) for name in ORPHANS},
     }
     tables: dict[str, Table] = {"hiv": of_cells(**{name: name for name in HIV_COUNTS})}
@@ -53,13 +50,6 @@ def _cumulative_deaths(accounts: Accounts) -> Reals:
     """From the start up to each year."""
     deaths = accounts["aids_deaths"]
     return np.concatenate([0 * deaths[:, :1], deaths[:, :-1].cumsum(axis=1)], axis=1)
-
-
-def _e0_without_aids(accounts: Accounts) -> Reals:
-    vitals = accounts.vitals
-    survival_terms = vitals.survival_terms if vitals.without_aids is None else vitals.without_aids
-    e0: Reals = person_years(survival_terms, vitals.step).sum(axis=-1)
-    return e0
 
 
 def _stages(accounts: Accounts) -> Sheet:

@@ -1,4 +1,4 @@
-"""What every optional section gives to a run."""
+"""What every optional section gives to a scenario."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ PerPerson = Callable[[Ints, Floats], Floats]
 
 
 class Outputs(NamedTuple):
-    """Counts that formulas may read from a accounts, the totals made of them, and tables."""
+    """Counts that formulas may read from accounts, the totals made of them, and tables."""
 
     counts: Mapping[str, PerPerson]
     measures: Mapping[str, Formula]
@@ -23,6 +23,6 @@ class Outputs(NamedTuple):
 
 
 class Sector(Protocol):
-    """A section is plain data, so that it can go to a cluster. Its outputs holds functions."""
+    """A section is plain data, so that it can go to a cluster. Its outputs hold functions."""
 
     def outputs(self) -> Outputs: ...

@@ -5,13 +5,13 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from cohortcast_kernel.arrays import SEXES, Ints
-from cohortcast_kernel.lanes import Numbers
+from cohortcast_kernel.arrays import SEXES, Ints, Reals
 from cohortcast_proto import results
 from cohortcast_proto.framing import Batch
 
@@ -36,7 +36,7 @@ class Sheet(NamedTuple):
     """A table for some regions. Each has the same rows in each year, which `keys` name."""
 
     keys: Mapping[str, Labels | Ints]  # (row,)
-    numbers: Mapping[str, Numbers]  # (region or 1, year or 1, ...), flattened to rows
+    numbers: Mapping[str, Reals]  # (region or 1, year or 1, ...), flattened to rows
 
     @property
     def rows(self) -> int:
@@ -99,7 +99,9 @@ def _key(key: Labels | Ints, axis: int, shape: tuple[int, int, int]) -> pa.Array
     return pa.DictionaryArray.from_arrays(whole, _texts(key.names), safe=False)
 
 
-def _array(kind: pa.DataType, values: Numbers, valid: Any) -> pa.Array:
+def _array(
+    kind: pa.DataType, values: Reals | NDArray[np.int32], valid: NDArray[np.bool_] | None
+) -> pa.Array:
     # pa.array would import pandas, which takes longer than a small projection.
     bitmap = None
     if valid is not None and not valid.all():

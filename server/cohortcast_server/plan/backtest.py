@@ -7,11 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cohortcast_kernel.ages import AgeBands
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, listed
-from cohortcast_server.domain.regional import Scope, shared_groups
+from cohortcast_server.base.preparation import Base
+from cohortcast_server.calibration import changes
+from cohortcast_server.calibration.censuses_alone import YOUNGEST_OPEN_AGE, read_cohort_change
+from cohortcast_server.calibration.earlier import counted_in
+from cohortcast_server.calibration.fit import GIVEN_MIGRATION
+from cohortcast_server.domain.groups import with_setting
+from cohortcast_server.domain.regional import Scope
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
+from cohortcast_server.plan.sources import has_rates
+from cohortcast_server.runtime.findings import Findings
 
 
 class Truth(NamedTuple):
@@ -22,6 +31,7 @@ class Truth(NamedTuple):
     counted: Floats
     bounds: Ints
     years_ahead_over_back: float
+    censuses_alone: Floats | None  # (unit, sex, age) at the end, if the projection is by rates
 
 
 def as_projection(settings: Settings) -> Settings:
@@ -29,32 +39,50 @@ def as_projection(settings: Settings) -> Settings:
     if "backtest" not in settings:
         return settings
     history = settings.grid("backtest.history")
-    if history is None or {"base", "output", "shares"} & {*settings.given}:
-        raise InputError("[backtest] needs history, and takes no [base], [shares] or [output].")
-    earlier, start, _ = _dates(settings, history)
+    if history is None or {"base", "output", "shares", "groups"} & {*settings.given}:
+        raise InputError(
+            "[backtest] needs history, and takes no [base], [groups], [shares] or [output]."
+        )
+    assert history.years is not None
+    earlier, start, _ = history.years[_dates(settings, history)]
     implied = {
-        "base.population": _census(history, start),
+        "base.population": changes.of_year(history, start),
         "uncertainty": True,
         "output.years": (settings.value("start"), settings.value("end")),
     }
-    if "migration.net" not in settings and "migration.rate" not in settings:
-        implied["base.earlier"] = _census(history, earlier)
-    assert history.years is not None
-    if not (np.diff(history.years) % 5).any() and not (history.bounds % 5).any():
+    is_fitted = has_rates(settings) and not any(name in settings for name in GIVEN_MIGRATION)
+    if is_fitted or not has_rates(settings):
+        years = [2 * earlier - start, earlier] if is_fitted else [earlier]
+        implied["base.earlier"] = _censuses(history, years)
+    if not (is_fitted or (np.diff(history.years) % 5).any() or (history.bounds % 5).any()):
         implied["step"] = 5
     return Settings(implied | dict(settings.given))
 
 
-def read_truth(scope: Scope) -> Truth | None:
+def read_truth(scope: Scope, base: Base) -> Truth | None:
     if (history := scope.settings.grid("backtest.history")) is None:
         return None
     assert history.years is not None
-    dates = _dates(scope.settings, history)
-    in_grid, in_lexis = shared_groups(history, scope.lexis)
-    people = np.add.reduceat(scope.geography.counts(history, scope.findings), in_grid, axis=-1)
-    back, ahead = np.diff(history.years[dates])
-    earlier, launch, counted = (people[:, date] for date in dates)
-    return Truth(earlier, launch, counted, scope.lexis.ages[in_lexis], ahead / back)
+    years, today = history.years[_dates(scope.settings, history)], scope.geography.tree.number
+    past = _censuses(history, [years[0]])
+    recoded = changes.recoded(
+        past, changes.read_changes(scope.settings, today), today, all_before=True
+    )
+    bounds = np.intersect1d(history.bounds, scope.lexis.ages)
+    earlier, launch, counted = (
+        AgeBands(history.bounds, bounds).total(counted_in(scope, changes.of_year(grid, year)))
+        for grid, year in zip((recoded, history, history), years, strict=True)
+    )
+    alone = None
+    if (
+        has_rates(scope.settings)
+        and scope.lexis.open_age >= YOUNGEST_OPEN_AGE + years[1] - years[0]
+    ):
+        # What it remarks would be taken for remarks on the projection itself.
+        quiet = dataclasses.replace(with_setting(scope, "base.earlier", past), findings=Findings())
+        alone = read_cohort_change(quiet, past, base).people(scope.geography.units)[:, -1]
+    back, ahead = np.diff(years)
+    return Truth(earlier, launch, counted, bounds, ahead / back, alone)
 
 
 def _dates(settings: Settings, history: Grid) -> list[int]:
@@ -72,7 +100,8 @@ def _dates(settings: Settings, history: Grid) -> list[int]:
     return [years.index(year) for year in wanted]
 
 
-def _census(history: Grid, date: int) -> Grid:
+def _censuses(history: Grid, years: list[int]) -> Grid:
+    """Those of them that it has."""
     assert history.years is not None
-    only = slice(date, date + 1)
-    return dataclasses.replace(history, values=history.values[:, only], years=history.years[only])
+    kept = np.isin(history.years, years)
+    return dataclasses.replace(history, values=history.values[:, kept], years=history.years[kept])

@@ -31,7 +31,6 @@ _NEEDS = {
     "group_intervals": "[groups] and [uncertainty]",
     "transitions": "groups.transitions",
     "gross_migration": "migration.arrivals or migration.departures",
-    "hiv_stages": 'hiv.model = "stages"',
 }
 _WIDTHS = {"five-year": 5, "single": 1}
 

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from cohortcast_kernel.arrays import Floats
-from cohortcast_kernel.projection.central import advance, start_paths
 from cohortcast_proto.errors import InputError
+from cohortcast_server.base.groups import prepare_groups
 from cohortcast_server.base.preparation import Base, moved_to_start, prepare_base, read_census
 from cohortcast_server.base.repair import Census
-from cohortcast_server.components.assumptions import Assumptions
+from cohortcast_server.calibration.fit import Fit
 from cohortcast_server.components.forecasts import refuse_unused_histories
 from cohortcast_server.components.history import with_histories
 from cohortcast_server.components.mortality import read_mortality
 from cohortcast_server.domain.geography import Geography, read_geography
+from cohortcast_server.domain.groups import group_names, scopes_by_group
 from cohortcast_server.domain.lexis import LexisGrid, read_lexis_grid
 from cohortcast_server.domain.regional import NO_SHIFTS, Scope, Units
 from cohortcast_server.domain.variants import MEDIUM, read_grid, variant_named
@@ -25,21 +27,14 @@ from cohortcast_server.inputs.reading import Inputs, add_scenario, main_of
 from cohortcast_server.inputs.settings import Settings
 from cohortcast_server.plan import backtest, sizing
 from cohortcast_server.plan.output import Output, read_output
-from cohortcast_server.plan.scenario import (
-    Scenario,
-    has_rates,
-    knows_sex,
-    projected,
-    read_assumptions,
-    read_scenario,
-)
+from cohortcast_server.plan.scenario import Request, Scenario, knows_sex, read_scenarios
+from cohortcast_server.plan.sources import fit_once, has_rates, projected, read_model
+from cohortcast_server.projection.central import central_path
 from cohortcast_server.runtime.findings import Findings
 from cohortcast_server.runtime.limits import Limits
-from cohortcast_server.runtime.runners import checkpoint
 from cohortcast_server.uncertainty.draws import Uncertainty, read_uncertainty
 
 _WITH_RATES = {"life_tables", "births", "deaths", "child_mortality"}
-_UNITS_AT_ONCE = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +44,8 @@ class Plan:
     census: Census | None  # the base as it was given
     base: Base
     knows_sex: bool
-    runs: list[Scenario]
+    groups: tuple[str, ...]
+    scenarios: list[Scenario]
     uncertainty: Uncertainty | None
     output: Output
     truth: backtest.Truth | None
@@ -66,7 +62,8 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
         "regions", max(len(people.values), 0 if inputs.tree is None else len(inputs.tree))
     )
     geography = read_geography(first, inputs.tree, people, findings)
-    limits.require("regions", len(geography.tree))
+    groups = group_names(first)
+    limits.require("regions", len(geography.tree) * max(len(groups), 1))
     own_bytes = sizing.planning_bytes(lexis, geography, list(scenarios.values()))
     limits.require("memory_bytes", own_bytes)
 
@@ -78,13 +75,13 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
         name: with_histories(projected(scope(given)), limits) for name, given in scenarios.items()
     }
     first = next(iter(scenarios.values()))
-    wanted = [([name], NO_SHIFTS, MEDIUM, settings) for name, settings in scenarios.items()]
+    wanted = [Request(scope(settings), [name]) for name, settings in scenarios.items()]
     for name in first.value("variants", ()):
-        wanted.append(([name], NO_SHIFTS, variant_named(name), main_of(scenarios)))
+        wanted.append(Request(scope(main_of(scenarios)), [name], variant=variant_named(name)))
     if "grid" in first:
-        wanted.append((*read_grid(first, limits), MEDIUM, main_of(scenarios)))
+        wanted.append(Request(scope(main_of(scenarios)), *read_grid(first, limits)))
     names: dict[str, None] = {}
-    for name in (name for its_names, *_ in wanted for name in its_names):
+    for name in (name for request in wanted for name in request.names):
         add_scenario(names, name, None)
     limits.require("scenarios", len(names))
 
@@ -92,27 +89,27 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
         grid for _, grids in inputs.tables for grid in grids.values() if grid.draws is not None
     ]
     uncertainty = read_uncertainty(first, drawn, list(names), limits, findings)
-    census, base = _base(scope(first), people)
-    runs = []
-    for its_names, shifts, variant, settings in wanted:
-        checkpoint()
-        seed = uncertainty.seed if uncertainty else None
-        runs.append(read_scenario(scope(settings), base, its_names, shifts, variant, seed))
-    truth = backtest.read_truth(scope(first))
-    possible = _possible_tables(lexis, runs, base, uncertainty)
+    census, counted = _base(scope(first), people)
+    fits = fit_once([request.scope for request in wanted], counted)
+    step = functools.partial(_first_step, scope(first), fits) if has_rates(first) else None
+    base = moved_to_start(scope(first), counted, step)
+    ready = read_scenarios(wanted, base, fits, uncertainty.seed if uncertainty else None)
+    truth = backtest.read_truth(scope(first), base)
+    possible = _possible_tables(lexis, ready, base, uncertainty)
     possible |= {"regions"} if geography.tree.level.any() else set()
     output = read_output(first, lexis, possible | ({"backtest"} if truth else set()))
     return Plan(
-        lexis,
-        geography,
-        census,
-        base,
-        knows_sex(first),
-        runs,
-        uncertainty,
-        output,
-        truth,
-        own_bytes,
+        lexis=lexis,
+        geography=geography,
+        census=census,
+        base=base,
+        knows_sex=knows_sex(first),
+        groups=groups,
+        scenarios=ready,
+        uncertainty=uncertainty,
+        output=output,
+        truth=truth,
+        own_bytes=own_bytes,
     )
 
 
@@ -131,40 +128,44 @@ def _people(settings: Settings) -> Grid:
 def _base(scope: Scope, people: Grid) -> tuple[Census | None, Base]:
     settings = scope.settings
     if "shares.totals" in settings:
-        return None, Base(np.zeros((len(scope.geography.tree), 2, 1)))
-    census, mortality = read_census(scope, people), None
+        return None, Base(np.zeros((len(scope.geography.tree), 2, len(scope.lexis.ages))))
+    census, scopes, mortalities = read_census(scope, people), scopes_by_group(scope), []
     with scope.findings.collecting():
-        mortality = read_mortality(scope, MEDIUM) if has_rates(settings) else None
-    base = prepare_base(scope, census, mortality)
-    step = functools.partial(_first_step, scope) if has_rates(settings) else None
-    return census, moved_to_start(scope, base, step)
+        mortalities = [read_mortality(its, MEDIUM) for its in scopes if has_rates(settings)]
+    if "groups" in settings:
+        return census, prepare_groups(scope, scopes, mortalities)
+    return census, prepare_base(scope, census, next(iter(mortalities), None))
 
 
-def _first_step(scope: Scope, base: Base) -> Floats:
-    """The units' ageing people (unit, sex, age) one step after `base`."""
-    assumptions, units = read_assumptions(projected(scope), base, MEDIUM, NO_SHIFTS), []
-    for regions in np.array_split(scope.needed, -(-len(scope.needed) // _UNITS_AT_ONCE)):
-        checkpoint()
-        paths = start_paths(base.ageing[regions], 2)
-        advance(assumptions.method(), assumptions.rates(Units(regions)), paths, range(1))
-        units.append(paths.people[:, 1])
-    return np.concatenate(units)
+def _first_step(scope: Scope, fits: list[Fit], base: Base) -> Floats:
+    """The units' ageing people (unit, group, sex, age) one step after `base`, before any control."""
+    lexis = dataclasses.replace(scope.lexis, end=scope.lexis.start + scope.lexis.step)
+    # What it remarks is remarked of the projection itself.
+    short = dataclasses.replace(scope, lexis=lexis, findings=Findings())
+    model = read_model(short, base, fits, MEDIUM, NO_SHIFTS)
+    with np.errstate(all="ignore"):
+        return central_path(model, Units(model.units)).people[:, 1]
 
 
 def _possible_tables(
-    lexis: LexisGrid, runs: list[Scenario], base: Base, uncertainty: Uncertainty | None
+    lexis: LexisGrid, scenarios: list[Scenario], base: Base, uncertainty: Uncertainty | None
 ) -> set[str]:
     tables = {"totals", "indicators"}
-    for run in runs:
-        tables |= {fitted.table for fitted in run.fitted}
-        for section in filter(None, [*run.sections, run.hiv]):
-            tables |= {"derived", *section.outputs().tables}
+    for scenario in scenarios:
+        tables |= {fitted.table for fitted in scenario.fitted}
+        for outputs in scenario.outputs():
+            tables |= {"derived", *outputs.tables}
+    components = [its.model.components for its in scenarios if its.model.components]
     applies = {
         "population": lexis.open_age > 0,
         "base": base.before is not None,
-        **dict.fromkeys(_WITH_RATES, any(isinstance(run.source, Assumptions) for run in runs)),
-        **dict.fromkeys(("intervals", "draws"), uncertainty is not None),
+        **dict.fromkeys(_WITH_RATES, components),
+        **dict.fromkeys(("intervals", "draws"), uncertainty),
         "differences": uncertainty and uncertainty.baseline is not None,
         "probabilities": uncertainty and (uncertainty.thresholds or uncertainty.peak),
+        **dict.fromkeys(("group_totals", "group_population"), base.groups),
+        "group_intervals": base.groups and uncertainty,
+        "transitions": any(its.changes.rates for its in components),
+        "gross_migration": any(its.is_gross for its in scenarios),
     }
     return tables | {name for name, it_does in applies.items() if it_does}

@@ -4,43 +4,37 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cohortcast_kernel.arrays import Floats
-from cohortcast_kernel.projection.terms import CONVENTIONS
-from cohortcast_proto.errors import InputError
+from cohortcast_kernel.arrays import FEMALE, Floats
 from cohortcast_server.base.preparation import Base
-from cohortcast_server.components.assumptions import Assumptions
-from cohortcast_server.components.fertility import read_fertility
+from cohortcast_server.calibration.fit import MULTIPLIERS, Fit, residual_kind
+from cohortcast_server.calibration.migration import growth_error
+from cohortcast_server.calibration.tables import fitted_tables
 from cohortcast_server.components.forecast_table import forecast_tables
-from cohortcast_server.components.migration import read_migration
-from cohortcast_server.components.mortality import read_mortality
-from cohortcast_server.domain.regional import (
-    E0_SHIFT,
-    MIGRATION_SCALE,
-    NO_SHIFTS,
-    TFR_SHIFT,
-    Residents,
-    Scope,
-)
+from cohortcast_server.components.migration import ARRIVALS, DEPARTURES
+from cohortcast_server.domain.groups import group_names, is_by_group, parts_of, scopes_by_group
+from cohortcast_server.domain.regional import NO_SHIFTS, Residents, Scope, Units
 from cohortcast_server.domain.variants import MEDIUM, Variant
-from cohortcast_server.hiv.assumptions import Hiv, read_hiv
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
 from cohortcast_server.measures.fitted import Fitted
-from cohortcast_server.measures.outputs import Sector
+from cohortcast_server.measures.outputs import Outputs, Sector
+from cohortcast_server.plan.sources import projected, read_model
+from cohortcast_server.projection.central import central_path
+from cohortcast_server.projection.model import Model
+from cohortcast_server.runtime.runners import checkpoint
 from cohortcast_server.sectors.education import read_education
 from cohortcast_server.sectors.households import read_households
 from cohortcast_server.sectors.labour import read_labour
 from cohortcast_server.sectors.named import read_named_rates
-from cohortcast_server.subnational import ancestors, censuses
-from cohortcast_server.subnational.controls import PARENT, Control, read_control
-from cohortcast_server.subnational.moves import Flows, Internal, read_moves
-from cohortcast_server.subnational.shares import GivenTotals, Shares, read_given_totals, read_shares
+from cohortcast_server.subnational.controls import VARIANTS_KEEP, Control, read_control
+from cohortcast_server.subnational.shares import Shares, read_shares
 from cohortcast_server.subnational.urban import read_urban
-from cohortcast_server.uncertainty.errors import ErrorModel, read_error_model
+from cohortcast_server.uncertainty.errors import ErrorModel, Start, read_error_model
 
 _SECTORS: dict[str, Callable[[Scope, Residents], Sector]] = {
     "urban": read_urban,
@@ -49,127 +43,49 @@ _SECTORS: dict[str, Callable[[Scope, Residents], Sector]] = {
     "labour": read_labour,
     "rates": read_named_rates,
 }
-_RATES = (
-    *("fertility.asfr", "fertility.tfr"),
-    *("mortality.mx", "mortality.qx", "mortality.survival", "mortality.e0"),
-)
+
+
+class Request(NamedTuple):
+    """The scenarios `names` differ only in their `shifts` (scenario, shift)."""
+
+    scope: Scope
+    names: list[str]
+    shifts: Floats = NO_SHIFTS
+    variant: Variant = MEDIUM
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """The scenarios `names` differ only in their `shifts`."""
+    """A `Request`, read."""
 
     names: list[str]
-    shifts: Floats  # (scenario, shift)
-    source: Assumptions | censuses.CohortChange | GivenTotals
-    noise: ErrorModel | None = None
-    control: Control | None = None
-    parents: ancestors.ParentControl | None = None
-    moves: list[Flows | Internal] = field(default_factory=list)
-    hiv: Hiv | None = None
-    shares: Shares | None = None
-    sections: list[Sector] = field(default_factory=list)
-    fitted: list[Fitted] = field(default_factory=list)
+    shifts: Floats
+    model: Model
+    errors: ErrorModel | None
+    shares: Shares | None
+    sectors: list[list[Sector]]  # for all groups, or for each
+    fitted: list[Fitted]
+    is_gross: bool  # whether arrivals and departures are given apart
 
-    @property
-    def to_parents(self) -> bool:
-        return self.parents is not None
-
-    @property
-    def draws_are_coupled(self) -> bool:
-        return self.to_parents or bool(self.moves)
-
-    @property
-    def is_coupled(self) -> bool:
-        return self.draws_are_coupled or self.control is not None
+    def outputs(self) -> list[Outputs]:
+        return [its.outputs() for its in (self.model.hiv, *self.sectors[0]) if its]
 
 
-def has_rates(settings: Settings) -> bool:
-    return any(name in settings for name in _RATES)
-
-
-def projected(scope: Scope) -> Scope:
-    """Rates must reach the units, and their ancestors if those are projected too."""
-    geography = scope.geography
-    if scope.settings.model("regions.control") != PARENT:
-        return scope.reaching(geography.units)
-    return scope.reaching(np.concatenate([geography.units, ancestors.controlled_parents(scope)]))
-
-
-def read_assumptions(scope: Scope, base: Base, variant: Variant, shifts: Floats) -> Assumptions:
-    settings, findings, units = scope.settings, scope.findings, scope.geography.units
-    with findings.collecting():
-        fertility = read_fertility(scope, variant, shifts[:, TFR_SHIFT].min())
-    with findings.collecting():
-        mortality = read_mortality(scope, variant, bool(shifts[:, E0_SHIFT].any()))
-    findings.stop_if_faulty()
-
-    def with_migrants(given: Grid | None) -> Assumptions:
-        migration = read_migration(scope, given, base.people.sum(axis=(1, 2)))
-        return Assumptions(scope.lexis, fertility, mortality, migration, variant.replacement)
-
-    given = settings.grid("migration.net") or settings.grid("migration.rate")
-    if variant.zero_migration:
-        return with_migrants(None)
-    if (earlier := settings.grid("base.earlier")) and given:
-        findings.warn(f"base.earlier gives no migration where {given.setting} is set.")
-    elif earlier:
-        held = None if base.held_out is None else base.held_out[units]
-        closed = with_migrants(None)
-        given = censuses.residual_net_migration(scope, earlier, base.ageing[units], held, closed)
-    if given is None and (shifts[:, MIGRATION_SCALE] != 1).any():
-        raise InputError("grid.migration_scale needs migration.net or migration.rate to scale.")
-    return with_migrants(given)
-
-
-def read_scenario(
-    scope: Scope, base: Base, names: list[str], shifts: Floats, variant: Variant, seed: int | None
-) -> Scenario:
-    """`seed` is None if there are no draws."""
-    settings, findings, geography = scope.settings, scope.findings, scope.geography
-    scope = projected(scope)
-    if has_rates(settings) and "shares.totals" not in settings:
-        run = _from_rates(
-            scope, Scenario(names, shifts, read_assumptions(scope, base, variant, shifts))
-        )
-        run = dataclasses.replace(run, moves=[] if variant.zero_migration else read_moves(scope))
-        if variant == MEDIUM and shifts is NO_SHIFTS:
-            run.fitted.extend(forecast_tables(scope))
-    else:
-        is_varied = variant != MEDIUM or "grid" in settings
-        run = Scenario(names, shifts, _without_rates(scope, base, is_varied, seed is not None))
-    sections, control, shares, noise = [], None, None, None
-    with findings.collecting():
-        if totals := settings.grid("regions.control"):
-            control = read_control(scope, totals, base.people, base.held_out)
-    with findings.collecting():
-        if "shares" in settings or geography.has_regions_below:
-            shares = read_shares(scope, knows_sex(settings))
-    findings.stop_if_faulty()
-    residents = _residents(scope, run, base, shares)
-    for name, read in _SECTORS.items():
-        if name in settings:
-            with findings.collecting():
-                sections.append(read(scope.reaching(geography.tree.leaves), residents))
-    with findings.collecting():
-        if seed is not None:
-            rates = run.source if isinstance(run.source, Assumptions) else None
-            noise = read_error_model(scope, seed, base.people.sum(axis=(1, 2)), rates)
-    findings.stop_if_faulty()
-    return dataclasses.replace(run, sections=sections, control=control, shares=shares, noise=noise)
-
-
-def _residents(scope: Scope, run: Scenario, base: Base, shares: Shares | None) -> Residents:
-    """Regions that are made by shares have their part of those held out, cell by cell."""
-    geography, people, held_out = scope.geography, base.people, base.held_out
-    if isinstance(run.source, GivenTotals):
-        people = geography.spread(run.source.given[:, 0])
-    if shares and (shares.seed or held_out is not None or "urban" in scope.settings):
-        people = shares.at_the_start(people)
-        if held_out is not None:
-            unit = geography.tree.nearest(geography.tree.marking(geography.units))
-            held_out = people * held_out[unit] / np.where(people[unit] > 0, people[unit], 1.0)
-    return Residents(people, held_out)
+def read_scenarios(
+    requests: list[Request], base: Base, fits: list[Fit], seed: int | None
+) -> list[Scenario]:
+    """The first is the main one. `seed` is None if there are no draws."""
+    scenarios: list[Scenario] = []
+    factors = None
+    for request in requests:
+        checkpoint()
+        scenario = _read_scenario(request, base, fits, seed, scenarios[0] if scenarios else None)
+        if scenarios and _keeps_factors(request, requests[0]):
+            factors = factors or _as_factors(scenarios[0].model)
+            model = dataclasses.replace(scenario.model, controls=factors)
+            scenario = dataclasses.replace(scenario, model=model)
+        scenarios.append(scenario)
+    return scenarios
 
 
 def knows_sex(settings: Settings) -> bool:
@@ -177,38 +93,130 @@ def knows_sex(settings: Settings) -> bool:
     return totals is None or totals.by_sex or "shares.seed" in settings
 
 
-def _from_rates(scope: Scope, run: Scenario) -> Scenario:
-    hiv = read_hiv(scope) if "hiv" in scope.settings else None
-    ancestors.warn_of_unmet_totals(scope)
-    return dataclasses.replace(run, hiv=hiv, parents=ancestors.parent_control(scope))
+def _read_scenario(
+    request: Request, base: Base, fits: list[Fit], seed: int | None, main: Scenario | None
+) -> Scenario:
+    scope = projected(request.scope)
+    settings, findings, geography = scope.settings, scope.findings, scope.geography
+    model = read_model(scope, base, fits, request.variant, request.shifts)
+    shares, errors = None, None
+    with findings.collecting():
+        if totals := settings.grid("regions.control"):
+            model = dataclasses.replace(model, controls=_read_controls(scope, totals, base))
+    with findings.collecting():
+        if "shares" in settings or geography.has_regions_below:
+            shares = read_shares(scope, knows_sex(settings))
+    findings.stop_if_faulty()
+    if shares and shares.seed:
+        shares.at_the_start(_people(scope, model, base))
+    sectors = _read_sectors(scope.reaching(geography.tree.leaves), model, base, shares)
+    with findings.collecting():
+        if seed is not None:
+            # Scenarios share their luck, so they must turn it into errors of one size.
+            like = main.errors if main and request.variant == MEDIUM else None
+            errors = read_error_model(
+                scope, seed, _start(scope, model, base, fits, like), model.components
+            )
+    findings.stop_if_faulty()
+    fitted = []
+    if model.components and request.variant == MEDIUM and request.shifts is NO_SHIFTS:
+        fitted = _fitted_tables(scope, fits)
+    is_gross = ARRIVALS in settings or DEPARTURES in settings
+    return Scenario(request.names, request.shifts, model, errors, shares, sectors, fitted, is_gross)
 
 
-def _without_rates(
-    scope: Scope, base: Base, is_varied: bool, has_draws: bool
-) -> censuses.CohortChange | GivenTotals:
-    settings, units = scope.settings, scope.geography.units
-    totals, earlier = settings.grid("shares.totals"), settings.grid("base.earlier")
-    if not (totals or earlier):
-        raise InputError(
-            "There is nothing to project by. Give [fertility] and [mortality], or base.earlier to"
-            " project from censuses alone."
-        )
-    refused = {
-        f"[{name}]": name in settings for name in ("fertility", "mortality", "migration", "hiv")
-    }
-    refused["variants and [grid]"] = is_varied
-    refused[f'convention "{scope.lexis.convention}"'] = scope.lexis.convention != CONVENTIONS[0]
-    refused['regions.control = "parent"'] = settings.model("regions.control") == PARENT
-    if totals:
-        refused |= {"[uncertainty]": has_draws, "regions.control": "regions.control" in settings}
-    if unusable := [name for name, is_given in refused.items() if is_given]:
-        kind = "shares.totals" if totals else "a projection from censuses alone"
-        raise InputError(
-            f"{' and '.join(unusable)} cannot be used with {kind}. Remove one of them, or project a"
-            " base by fertility and mortality."
-        )
-    if totals:
-        return read_given_totals(scope, totals)
-    assert earlier
-    held = None if base.held_out is None else base.held_out[units]
-    return censuses.read_cohort_change(scope, earlier, base.ageing[units], held)
+def _read_controls(scope: Scope, totals: Grid, base: Base) -> list[tuple[slice, Control]]:
+    controls = []
+    for (groups, grid), own in zip(
+        parts_of(totals), base.groups if totals.parts else [base], strict=True
+    ):
+        if control := read_control(scope, grid, own.people, own.held_out):
+            controls.append((groups, control))
+    return controls
+
+
+def _keeps_factors(request: Request, main: Request) -> bool:
+    """Whether it is scaled as the main scenario is, in place of being scaled to the same totals."""
+    settings, name = request.scope.settings, "regions.control_variants"
+    totals = settings.grid("regions.control")
+    if totals is None or totals is not main.scope.settings.grid("regions.control"):
+        return False
+    if name in settings or request.variant != MEDIUM:
+        return settings.choice(name, VARIANTS_KEEP) == "factors"
+    request.scope.findings.warn(
+        "regions.control holds in every scenario, so they cannot differ in what it gives. To scale"
+        f' them as the main one is scaled, set {name} = "factors"; to keep this, "totals".'
+    )
+    return False
+
+
+def _as_factors(main: Model) -> list[tuple[slice, Control]]:
+    noting = [(groups, control.noting_factors()) for groups, control in main.controls]
+    with np.errstate(all="ignore"):
+        central_path(dataclasses.replace(main, controls=noting), Units(main.regions))
+    return [(groups, dataclasses.replace(its, notes_factors=False)) for groups, its in noting]
+
+
+def _read_sectors(
+    scope: Scope, model: Model, base: Base, shares: Shares | None
+) -> list[list[Sector]]:
+    given = scope.settings.given
+    if not (readers := [read for name, read in _SECTORS.items() if name in given]):
+        return [[]]
+    by_group = any(
+        name.partition(".")[0] in _SECTORS and isinstance(grid, Grid) and is_by_group(grid)
+        for name, grid in given.items()
+    )
+    residents, sectors = _residents(scope, model, base, shares), []
+    for its in scopes_by_group(scope) if by_group else [scope]:
+        sectors.append(own := [])
+        for read in readers:
+            with scope.findings.collecting():
+                own.append(read(its, residents))
+    return sectors
+
+
+def _people(scope: Scope, model: Model, base: Base) -> Floats:
+    """(region, sex, age) at the start."""
+    if "shares.totals" not in scope.settings:
+        return base.people
+    return scope.geography.spread(model.paths[0].people(scope.geography.units)[:, 0])
+
+
+def _residents(scope: Scope, model: Model, base: Base, shares: Shares | None) -> Residents:
+    """Regions that are made by shares have their part of those held out, cell by cell."""
+    geography, people, held_out = scope.geography, _people(scope, model, base), base.held_out
+    if shares and (held_out is not None or "urban" in scope.settings):
+        people = shares.at_the_start(people)
+        if held_out is not None:
+            unit = geography.tree.nearest(geography.tree.marking(geography.units))
+            held_out = people * held_out[unit] / np.where(people[unit] > 0, people[unit], 1.0)
+    return Residents(people, held_out)
+
+
+def _start(
+    scope: Scope, model: Model, base: Base, fits: list[Fit], like: ErrorModel | None
+) -> Start:
+    start = Start(base.ageing.sum(axis=(1, 2)))
+    if model.components is None:
+        return start
+    tfr = None if like is None or model.parents else like.start.tfr
+    if tfr is None:
+        tfr, regions = np.zeros(len(model.base)), model.regions
+        tfr[regions] = model.components.starting_tfr(regions, model.base[regions, :, FEMALE])
+        if like and like.start.tfr is not None:
+            tfr = np.where(like.start.tfr > 0, like.start.tfr, tfr)
+    is_fitted = residual_kind(scope.settings) == MULTIPLIERS
+    return Start(
+        start.people, tfr, growth_error([fit.residual for fit in fits]) if is_fitted else None
+    )
+
+
+def _fitted_tables(scope: Scope, fits: list[Fit]) -> list[Fitted]:
+    names = group_names(scope.settings) or (None,)
+    tables = [
+        table
+        for fit, name in zip(fits, names, strict=True)
+        for table in fitted_tables(scope, fit, name)
+    ]
+    return tables + forecast_tables(scope)

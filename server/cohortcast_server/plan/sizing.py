@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cohortcast_server.components.forecasts import forecast_numbers
 from cohortcast_server.domain.geography import Geography
+from cohortcast_server.domain.groups import group_names
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.inputs.settings import Settings
 
@@ -13,7 +14,8 @@ _COPIES = 6
 
 
 def planning_bytes(lexis: LexisGrid, geography: Geography, scenarios: list[Settings]) -> int:
-    regions, years, cells = len(geography.tree), len(lexis.years), 2 * len(lexis.ages)
+    groups = max(len(group_names(scenarios[0])), 1)
+    regions, years, cells = len(geography.tree) * groups, len(lexis.years), 2 * len(lexis.ages)
     numbers = _COPIES * regions * cells
     for settings in scenarios:
         numbers += regions * (_COPIES + 3 * cells * ("base.earlier" in settings))

@@ -1,16 +1,18 @@
-"""What is wanted of one run: its tables and measures, and so what its ledgers must hold."""
+"""What is wanted of one scenario: its tables and measures, and so what its accounts must hold."""
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from cohortcast_kernel.arrays import SEXES
+from cohortcast_kernel.arrays import SEXES, Ints
+from cohortcast_kernel.projection.summaries import Wanted
 from cohortcast_proto.errors import InputError, quoted, suggestion
-from cohortcast_server.components.assumptions import Assumptions
+from cohortcast_proto.results import FLOWS
 from cohortcast_server.measures import tables
 from cohortcast_server.measures.accounts import Accounts, Layout, Probe, RequiredCounts
 from cohortcast_server.measures.formulas import INDICATORS, TOTALS, Formula
@@ -21,63 +23,53 @@ from cohortcast_server.plan.scenario import Scenario
 from cohortcast_server.runtime.caching import cached
 
 AGE_SEX = "age-sex"
-OF_DRAWS = ("intervals", "differences", "probabilities", "draws", "backtest")
+BY_GROUP = "population of each group"
+OF_DRAWS = ("intervals", "group_intervals", "differences", "probabilities", "draws", "backtest")
 _BUILT_IN: dict[str, Formula] = {**TOTALS, **INDICATORS, AGE_SEX: lambda accounts: accounts.cells()}
+_OF_FERTILITY = {"tfr", "mean_age", "female_share"}
 
 
 @dataclass(frozen=True, eq=False)
 class Keeping:
-    """What the ledgers of the central path, or of the draws, hold."""
+    """What the accounts of the central path, or of the draws, hold."""
 
-    needs: RequiredCounts
+    required: RequiredCounts
     layout: Layout
 
 
 @dataclass(frozen=True, eq=False)
 class OutputPlan:
     tables: Mapping[str, tables.Table]
-    per_person: Mapping[str, PerPerson]
+    per_person: list[Mapping[str, PerPerson]]  # one for all groups, or one for each
     central: Keeping
     rows_a_year: Mapping[str, int]  # of each of `tables`, for one region
-    measures: Mapping[str, Formula]  # of the draws; those reported come first
-    reported: int  # series: one for a total, and one for each group of "age-sex"
-    draws: Keeping | None
+    measures: Mapping[str, Formula] = dataclasses.field(default_factory=dict)  # of the draws
+    reported: tuple[str, ...] = ()  # those of them that have intervals
+    draws: Keeping | None = None
+    summaries: Wanted | None = None
+
+    def series(self, *measures: str) -> int:
+        """One for a total, and one for each cell or group."""
+        layout = self.central.layout
+        sizes = {AGE_SEX: 2 * len(layout.output_bounds), BY_GROUP: len(layout.groups)}
+        return sum(sizes.get(name, 1) for name in measures)
 
     @cached
-    def series(self) -> dict[str, slice]:
-        """Where each measure lies among a region's series of draws."""
-        sizes = [self._cells if name == AGE_SEX else 1 for name in self.measures]
-        ends = np.cumsum(sizes).tolist()
-        return {
-            name: slice(e - n, e) for name, n, e in zip(self.measures, sizes, ends, strict=True)
-        }
-
-    @property
-    def _cells(self) -> int:
-        return 2 * len(self.central.layout.output_bounds)
-
-    @cached
-    def keys(self) -> dict[str, Labels | np.ndarray]:
+    def keys(self) -> dict[str, Labels | Ints]:
         """Measure, sex and age of each series that is reported."""
-        bounds = self.central.layout.output_bounds
-        measure, sex, age = np.full((3, max(at.stop for at in self.series.values())), NO_KEY)
-        for index, (name, at) in enumerate(self.series.items()):
-            measure[at] = index
-            if name == AGE_SEX:
-                sex[at], age[at] = np.arange(2).repeat(len(bounds)), np.tile(bounds, 2)
-        shown = slice(self.reported)
-        names = list(self.measures)
-        return {
-            "measure": Labels(names, measure[shown]),
-            "sex": Labels(SEXES, sex[shown]),
-            "age": age[shown],
-        }
+        bounds, sizes = self.central.layout.output_bounds, list(map(self.series, self.reported))
+        measure = np.arange(len(sizes)).repeat(sizes)
+        sex, age = np.full((2, len(measure)), NO_KEY)
+        if AGE_SEX in self.reported:
+            at = measure == self.reported.index(AGE_SEX)
+            sex[at], age[at] = np.arange(2).repeat(len(bounds)), np.tile(bounds, 2)
+        return {"measure": Labels(self.reported, measure), "sex": Labels(SEXES, sex), "age": age}
 
 
-def derived_measures(run: Scenario) -> dict[str, Formula]:
+def derived_measures(scenario: Scenario) -> dict[str, Formula]:
     found: dict[str, Formula] = {}
-    for section in filter(None, [run.hiv, *run.sections]):
-        for name, formula in section.outputs().measures.items():
+    for outputs in scenario.outputs():
+        for name, formula in outputs.measures.items():
             if name in found or name in _BUILT_IN:
                 raise InputError(f"rates.{name} has the name of one of our measures. Rename it.")
             found[name] = formula
@@ -85,8 +77,8 @@ def derived_measures(run: Scenario) -> dict[str, Formula]:
 
 
 def require_known_measures(plan: Plan) -> None:
+    known = [*_BUILT_IN, *(name for its in plan.scenarios for name in derived_measures(its))]
     if plan.uncertainty:
-        known = [*_BUILT_IN, *(name for run in plan.runs for name in derived_measures(run))]
         thresholds = [measure for measure, _ in plan.uncertainty.thresholds]
         for name in (*plan.uncertainty.measures, *thresholds):
             if name not in known:
@@ -97,47 +89,82 @@ def require_known_measures(plan: Plan) -> None:
             raise InputError(f'uncertainty.thresholds are for totals, not for "{AGE_SEX}".')
 
 
-def output_plan_of(plan: Plan, run: Scenario) -> OutputPlan:
-    offered = [section.outputs() for section in filter(None, [run.hiv, *run.sections])]
-    derived, output, lexis = derived_measures(run), plan.output, plan.lexis
-    from_survival = isinstance(run.source, Assumptions) and run.source.mortality.kind == "survival"
-    available: dict[str, tables.Table] = {
-        **tables.TABLES,
-        "life_tables": functools.partial(tables.life_tables, lexis.ages, from_survival),
-        **({"derived": functools.partial(tables.derived, derived)} if derived else {}),
-        **{name: table for outputs in offered for name, table in outputs.tables.items()},
-    }
+def output_plan_of(plan: Plan, scenario: Scenario) -> OutputPlan:
+    derived, output, lexis = derived_measures(scenario), plan.output, plan.lexis
+    available = _tables(plan, scenario, derived)
     chosen = {name: available[name] for name in output.tables if name in available}
-    probe = Probe(lexis.ages, output.bounds, lexis.step)
+    older_by = 0.0 if lexis.convention == "age-reached" else lexis.step / 2
+    layout = Layout(lexis.step, lexis.ages, output.bounds, plan.knows_sex, plan.groups, older_by)
+    probe = Probe(layout)
     with np.errstate(all="ignore"):
         rows_a_year = {name: table(probe).rows for name, table in chosen.items()}
     if output.whole_persons:
-        probe.read(TOTALS.values())
-        probe.needs.cells.add("population")
-    probe.needs.every_age |= plan.truth is not None
-    central = _keeping(plan, probe.needs)
-    per_person = {name: count for outputs in offered for name, count in outputs.counts.items()}
-    uncertainty = plan.uncertainty
-    if uncertainty is None or not set(OF_DRAWS) & set(output.tables):
-        return OutputPlan(chosen, per_person, central, rows_a_year, {}, 0, None)
+        probe.read(TOTALS.values()).cells.add("population")
+    # The draws' base year is told from the central path, which is exact.
+    measures = _measures(plan, derived)
+    central = probe.read(measures.values())
+    central.every_age = central.median_age or plan.truth is not None
+    per_person = [
+        {name: count for sector in sectors for name, count in sector.outputs().counts.items()}
+        for sectors in scenario.sectors
+    ]
+    outputs = OutputPlan(chosen, per_person, _keeping(central, layout), rows_a_year)
+    if not (measures and plan.uncertainty):
+        return outputs
 
+    required, has_rates = Probe(layout).read(measures.values()), bool(scenario.model.components)
+    required.every_age = required.median_age and (plan.geography.has_regions_below or not has_rates)
+    wanted = Wanted(
+        fertility=bool(required.vitals & {"tfr", "mean_age", "nrr"}),
+        causes=bool(required.vitals - _OF_FERTILITY)
+        + bool(scenario.model.hiv and "e0_without_aids" in required.vitals),
+        median_age=required.median_age and not required.every_age,
+    )
+    return dataclasses.replace(
+        outputs,
+        measures=measures,
+        reported=plan.uncertainty.measures,
+        draws=_keeping(required, layout),
+        summaries=wanted if has_rates and any(wanted) else None,
+    )
+
+
+def _tables(plan: Plan, scenario: Scenario, derived: dict[str, Formula]) -> dict[str, tables.Table]:
+    components = scenario.model.components
+    by_ratios = bool(components and components.groups[0].mortality.is_by_ratios)
+    available = {
+        **tables.TABLES,
+        "life_tables": functools.partial(tables.life_tables, plan.lexis.ages, by_ratios),
+        **{name: table for its in scenario.outputs() for name, table in its.tables.items()},
+    }
+    if derived:
+        available["derived"] = functools.partial(tables.derived, derived)
+    if components and components.changes.rates:
+        available["transitions"] = functools.partial(tables.transitions, components.changes.pairs)
+    return available
+
+
+def _measures(plan: Plan, derived: dict[str, Formula]) -> dict[str, Formula]:
+    uncertainty, known = plan.uncertainty, _BUILT_IN | derived
+    if uncertainty is None or not set(OF_DRAWS) & set(plan.output.tables):
+        return {}
     names = [*uncertainty.measures, *(measure for measure, _ in uncertainty.thresholds)]
     names += ["population"] if uncertainty.peak or plan.truth else []
-    known = _BUILT_IN | derived
     measures = {name: known.get(name, Accounts.unknown) for name in names}
-    needs = Probe(lexis.ages, output.bounds, lexis.step).read(measures.values())
-    reported = sum(
-        2 * len(output.bounds) if name == AGE_SEX else 1 for name in uncertainty.measures
-    )
-    return OutputPlan(
-        chosen, per_person, central, rows_a_year, measures, reported, _keeping(plan, needs)
-    )
+    if "group_intervals" in plan.output.tables:
+        measures[BY_GROUP] = lambda accounts: accounts.by_group("population")
+    return measures
 
 
-def _keeping(plan: Plan, needs: RequiredCounts) -> Keeping:
-    lexis, limits = plan.lexis, set(needs.age_limits)
-    if "population" in needs.cells:
-        limits |= set(plan.output.bounds.tolist())
-    kept = [age for age in sorted(limits) if age <= lexis.open_age and not age % lexis.step]
-    bounds = lexis.ages if needs.every_age else np.array(kept, np.int64)
-    return Keeping(needs, Layout(lexis.step, bounds, plan.output.bounds, plan.knows_sex))
+def _keeping(required: RequiredCounts, every_age: Layout) -> Keeping:
+    if required.every_age:
+        return Keeping(required, every_age)
+    limits = set(required.age_limits)
+    if "population" in required.cells:
+        limits |= set(every_age.output_bounds.tolist())
+    bounds = np.array(sorted(limits & set(every_age.bounds.tolist())), np.int64)
+    return Keeping(required, dataclasses.replace(every_age, bounds=bounds))
+
+
+def reads_flows(required: RequiredCounts) -> bool:
+    return bool(required.totals & set(FLOWS))

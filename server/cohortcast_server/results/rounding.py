@@ -11,21 +11,25 @@ from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.results import FLOWS
 from cohortcast_server.domain.geography import Geography
 from cohortcast_server.domain.tree import NO_PARENT, Tree
-from cohortcast_server.measures.accounts import GROUPS, Accounts, stacked
+from cohortcast_server.measures.accounts import BANDS, Accounts, by_group, stacked
 from cohortcast_server.measures.formulas import change
 from cohortcast_server.runtime.runners import checkpoint
 
-ROUNDED = ("totals", "population")
+ROUNDED = ("totals", "population", "group_totals", "group_population", "transitions")
 _BIRTHS, _DEATHS, _ADJUSTMENT = map(FLOWS.index, ("births", "deaths", "adjustment"))
 _SIGNS = np.array([-1.0 if name == "deaths" else 1.0 for name in FLOWS])
 
 
 def essentials(accounts: Accounts) -> Accounts:
     """Only its people and its flows."""
+    layout = accounts.layout
     counts = {name: accounts[name] for name in ("population", *FLOWS)} | {
-        GROUPS: accounts.counts[GROUPS]
+        BANDS: accounts.counts[BANDS]
     }
-    return Accounts(accounts.layout, counts)
+    if layout.groups:
+        counts[by_group("cells")] = accounts.by_group("cells", 2, len(layout.output_bounds))
+        counts |= {by_group(name): accounts.by_group(name) for name in (*FLOWS, "transitions")}
+    return Accounts(layout, counts)
 
 
 def in_order(parts: list[tuple[Ints, Accounts]]) -> Accounts:
@@ -40,13 +44,48 @@ def rounded(accounts: Accounts, geography: Geography) -> Accounts:
     for year in range(cells.shape[1]):
         checkpoint()
         cells[:, year : year + 1] = round_tree(cells[:, year : year + 1], geography.tree.parent)
-    counts = {"population": cells.sum(axis=(2, 3)), GROUPS: cells}
+    counts = {"population": cells.sum(axis=(2, 3)), BANDS: cells}
     exact = np.stack([accounts[name] for name in FLOWS], axis=-1)
     whole = _whole_flows(exact, change(counts["population"]), geography)
     counts |= dict(zip(FLOWS, np.moveaxis(whole, -1, 0), strict=True))
+    if accounts.layout.groups:
+        counts |= _whole_groups(accounts, counts, geography)
     return Accounts(
         dataclasses.replace(accounts.layout, bounds=accounts.layout.output_bounds), counts
     )
+
+
+def _whole_groups(
+    exact: Accounts, whole: dict[str, Floats], geography: Geography
+) -> dict[str, Floats]:
+    """The units' groups add up to their `whole` counts. `adjustment` takes up the rounding."""
+    units, groups = geography.units, len(exact.layout.groups)
+    counts = {
+        name: _apportioned(exact.by_group(name)[units], whole[of_all][units])
+        for name, of_all in {"cells": BANDS, **{flow: flow for flow in FLOWS}}.items()
+    }
+    counts["transitions"] = np.rint(exact.by_group("transitions")[units])
+    changed = counts["transitions"].reshape(len(units), -1, groups, groups)
+    counts["net_transitions"] = changed.sum(axis=2) - changed.sum(axis=3)
+    booked = sum(sign * counts[name] for name, sign in zip(FLOWS, _SIGNS, strict=True))
+    growth = change(counts["cells"].sum(axis=(3, 4)))
+    counts["adjustment"] += growth - booked - counts["net_transitions"]
+    return {
+        by_group(name): np.where(np.isnan(exact.by_group(known)), np.nan, geography.spread(its))
+        for name, its in counts.items()
+        if (known := "births" if name == "net_transitions" else name)
+    }
+
+
+def _apportioned(parts: Floats, whole: Floats) -> Floats:
+    """`parts` (unit, year, group, ...) in whole numbers that add up, by largest remainders."""
+    weights = np.abs(parts) + 1e-12
+    parts = parts + (whole - parts.sum(axis=2))[:, :, None] * weights / weights.sum(
+        2, keepdims=True
+    )
+    floors = np.floor(parts + 1e-9)
+    ranks = (floors - parts).argsort(axis=2, kind="stable").argsort(axis=2)
+    return np.asarray(floors + (ranks < (whole - floors.sum(axis=2))[:, :, None]))
 
 
 def _whole_flows(exact: Floats, growth: Floats, geography: Geography) -> Floats:

@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 import pyarrow as pa
 
+from cohortcast_kernel.ages import AgeBands
 from cohortcast_kernel.areas import scores
 from cohortcast_kernel.arrays import Floats
 from cohortcast_proto import results
@@ -24,12 +25,17 @@ _CLASSES = [
 
 def score(plan: Plan, truth: Truth, scenario: str, people: Floats, intervals: pa.Table) -> Batch:
     """`people` are the units' (unit, sex, age) at the end, and `intervals` is the whole table."""
-    projected = np.add.reduceat(people, truth.bounds // plan.lexis.step, axis=-1)
+    bands = AgeBands(plan.lexis.ages, truth.bounds)
     launch = truth.launch.sum(axis=(1, 2))
     trend = (launch - truth.earlier.sum(axis=(1, 2))) * truth.years_ahead_over_back
     growth = np.maximum(launch + trend, 0) / np.where(launch > 0, launch, 1)
     methods = {
-        "projection": projected,
+        "projection": bands.total(people),
+        **(
+            {}
+            if truth.censuses_alone is None
+            else {"censuses-alone": bands.total(truth.censuses_alone)}
+        ),
         "no-change": truth.launch,
         "linear": truth.launch * growth[:, None, None],
     }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,14 +31,10 @@ class Control:
     factors: Floats | None = None  # like `targets`: used in their place, where they are not NaN
     notes_factors: bool = False
 
-    def as_factors(self, project: Callable[[Control], object]) -> Control:
-        """The factors by which this control scales the central path that `project` makes with it.
-
-        Other scenarios that take them keep their distance from that one.
-        """
+    def noting_factors(self) -> Control:
+        """One that keeps the factors by which it scales a central path, for other scenarios."""
         factors = np.full(self.targets.shape, np.nan)
-        project(dataclasses.replace(self, factors=factors, notes_factors=True))
-        return dataclasses.replace(self, factors=factors)
+        return dataclasses.replace(self, factors=factors, notes_factors=True)
 
     def banded(self, people: Floats) -> Floats:
         """From (..., sex, age) to the sexes and bands of the targets."""

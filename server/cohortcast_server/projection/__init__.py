@@ -1,0 +1,1 @@
+"""Taking people through the years: central paths and draws, in one order."""
