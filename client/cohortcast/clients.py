@@ -6,12 +6,13 @@ import asyncio
 import contextlib
 import importlib.util
 import warnings
-from collections.abc import AsyncIterator, Generator, Iterator
+from collections.abc import AsyncIterator, Generator, Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
 
-from cohortcast.job import Job, ProjectionLike
+from cohortcast.job import Job, ProjectionLike, settings_of
 from cohortcast.projection import Backtest, Input, Projection, Regions
 from cohortcast.result import Result
 from cohortcast.storage.memory import Received, plain
@@ -67,22 +68,57 @@ def backtest(
     tree: Input | None = None,
     server: str | None = None,
     threads: int | None = None,
+    rates: ProjectionLike | None = None,
 ) -> Result:
-    """Project from the censuses up to `start` alone, and score against the census of `end`.
+    """Project from what was known at `start`, and score against the census of `end`.
 
-    `history` holds people by region, year, sex and age. The scores are in `result["backtest"]`.
+    Args:
+        history: People by region, year, sex and age, at three censuses or more.
+        start: The census to launch from.
+        end: The census to score against.
+        earlier_year: The census that the trend is measured from. Default: as far back as `end` is
+            ahead.
+        tree: A table of region and parent.
+        server: The address of a server. Default: run in this process.
+        threads: How many to compute on. Default: every core.
+        rates: A projection whose fertility, mortality and migration are used. The county method is
+            then scored as "projection", beside "censuses-alone".
+
+    Returns:
+        A result whose table "backtest" has the errors, in percent, by method and size of area.
+
+    Example:
+        `backtest("censuses.csv", start=2000, end=2010, rates="counties.toml")["backtest"]`
     """
-    return run(backtest_projection(history, start, end, earlier_year, tree), server, threads)
+    return run(backtest_projection(history, start, end, earlier_year, tree, rates), server, threads)
 
 
 def backtest_projection(
-    history: Input, start: int, end: int, earlier_year: int | None, tree: Input | None
+    history: Input,
+    start: int,
+    end: int,
+    earlier_year: int | None,
+    tree: Input | None,
+    rates: ProjectionLike | None = None,
 ) -> Projection:
+    given, folder = ({}, Path()) if rates is None else settings_of(rates)
+    kept = ("fertility", "mortality", "migration", "hiv", "open_age", "convention", "step")
+    regions = given.get("regions") or {}
+    regions = regions if isinstance(regions, Mapping) else vars(regions)
+    tables = {name: regions.get(name) for name in ("tree", "changes")}
+    if folder != Path():
+        # The projection's files lie beside it, and those named here do not.
+        history, tree = (
+            Path(its).resolve() if isinstance(its, str | Path) else its for its in (history, tree)
+        )  # type: ignore[assignment]
+    tables |= {} if tree is None else {"tree": tree}
     return Projection(
         start=start,
         end=end,
         backtest=Backtest(history=history, earlier_year=earlier_year),
-        regions=None if tree is None else Regions(tree=tree),
+        regions=None if all(its is None for its in tables.values()) else Regions(**tables),
+        folder=folder,
+        **{name: given[name] for name in kept if name in given},
     )
 
 

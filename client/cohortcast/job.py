@@ -26,24 +26,29 @@ from cohortcast_proto.v1 import projection_pb2 as pb
 ProjectionLike: TypeAlias = Projection | Mapping[str, Any] | str | os.PathLike[str]
 
 
+def settings_of(projection: ProjectionLike) -> tuple[dict[str, Any], Path]:
+    """Its settings by name, and the folder that its files' names start from."""
+    if isinstance(projection, str | os.PathLike):
+        file, settings = read_projection_file(Path(projection))
+        return settings, file.parent
+    if isinstance(projection, Projection):
+        settings = dict(vars(projection))
+        return settings, Path(settings.pop("folder") or "")
+    if isinstance(projection, Mapping):
+        return dict(projection), Path()
+    raise InputError(
+        f"A projection is a path, a Projection or a dict, not {type(projection).__name__}."
+    )
+
+
 class Job:
     """Checks the settings and reads their tables; raises one InputError with every fault."""
 
     def __init__(self, projection: ProjectionLike, uploads: Uploads | None = None) -> None:
         self.command: str | None = None
         if isinstance(projection, str | os.PathLike):
-            file, settings = read_projection_file(Path(projection))
-            folder = file.parent
             self.command = shlex.join(["cohortcast", "run", os.fspath(projection)])
-        elif isinstance(projection, Projection):
-            settings = dict(vars(projection))
-            folder = Path(settings.pop("folder") or "")
-        elif isinstance(projection, Mapping):
-            settings, folder = dict(projection), Path()
-        else:
-            raise InputError(
-                f"A projection is a path, a Projection or a dict, not {type(projection).__name__}."
-            )
+        settings, folder = settings_of(projection)
         self.warnings: list[str] = []
         self._notes: list[str] = []
         self._file_hashes: dict[str, str] = {}

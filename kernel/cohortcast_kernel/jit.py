@@ -164,7 +164,14 @@ _PART_OPTIONS = _OPTIONS | {
 
 def part(function: Function, **more: Any) -> Function:
     """Compile a piece of a kernel: only other kernels can call it, and they inline it."""
-    return cast(Function, numba.njit(**_PART_OPTIONS, **more)(function))
+    compiled = numba.njit(**_PART_OPTIONS, **more)(function)
+    if not numba.config.DISABLE_JIT:
+        # Numba would compile it anew for each constant that it is called with.
+        template = compiled.get_call_template
+        compiled.get_call_template = lambda kinds, named: template(
+            tuple(map(numba.types.unliteral, kinds)), named
+        )
+    return cast(Function, compiled)
 
 
 def chosen_by_class(parts: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:

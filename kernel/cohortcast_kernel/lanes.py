@@ -18,6 +18,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+from numba.np.arrayobj import populate_array
 
 from cohortcast_kernel.arrays import Floats32
 
@@ -163,6 +164,10 @@ where = _only_in_kernels("where")
 in_lanes = _only_in_kernels("in_lanes")
 # row_of(cells, index) is cells[index], for an array or lanes of one.
 row_of = _only_in_kernels("row_of")
+# of_step(array, unit, step) is array[unit, step], where an axis of length one serves for all.
+of_step = _only_in_kernels("of_step")
+# span(first, stop) is a range whose indices never count from the end, so its loop can be vectorised.
+span = _only_in_kernels("span")
 # narrowed(lanes, first) keeps REGISTER of them; of a number or a plain array it keeps all.
 narrowed = _only_in_kernels("narrowed")
 
@@ -238,16 +243,56 @@ def _row_type(cells: Any, index: Any) -> Any:
 type_callable(row_of)(lambda _: _row_type)
 
 
+def _row(context: Any, builder: Any, kind: Any, value: Any, indices: list[Any]) -> Any:
+    """A view of an array, without numba's general slicing, which is slow to compile."""
+    array, count = context.make_array(kind)(context, builder, value), len(indices)
+    shape, strides = (cgutils.unpack_tuple(builder, its) for its in (array.shape, array.strides))
+    start = builder.bitcast(array.data, cgutils.voidptr_t)
+    for index, length, stride in zip(indices, shape, strides, strict=False):
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, index, length)
+        start = builder.gep(start, [builder.mul(index, stride)])
+    data = builder.bitcast(start, array.data.type)
+    if count == kind.ndim:
+        return builder.load(data)
+    row = context.make_array(kind.copy(ndim=kind.ndim - count))(context, builder)
+    populate_array(row, data, shape[count:], strides[count:], array.itemsize, None)
+    return row._getvalue()
+
+
 @lower_builtin(row_of, types.Any, types.Integer)  # type: ignore[untyped-decorator]
 def _row_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    (cells, kind), is_view = signature.args, isinstance(signature.args[0], _LaneArray)
-    array = cells.array if is_view else cells
-    take = context.get_function(operator.getitem, _row_type(array, kind)(array, types.uintp))
-    index = context.cast(builder, values[1], kind, types.uintp)
-    row = take(builder, [builder.extract_value(values[0], 0) if is_view else values[0], index])
-    return (
-        cgutils.pack_struct(builder, [row, builder.extract_value(values[0], 1)]) if is_view else row
+    (cells, kind), given = signature.args, values[0]
+    index = context.cast(builder, values[1], kind, types.intp)
+    if not isinstance(cells, _LaneArray):
+        return _row(context, builder, cells, given, [index])
+    row = _row(context, builder, cells.array, builder.extract_value(given, 0), [index])
+    return cgutils.pack_struct(builder, [row, builder.extract_value(given, 1)])
+
+
+type_callable(of_step)(
+    lambda _: (
+        lambda array, unit, step: array.copy(ndim=array.ndim - 2) if array.ndim > 2 else array.dtype
     )
+)
+
+
+@lower_builtin(of_step, types.Array, types.Integer, types.Integer)  # type: ignore[untyped-decorator]
+def _of_step(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, indices = context.make_array(signature.args[0])(context, builder, values[0]), []
+    for index, length in zip(values[1:], cgutils.unpack_tuple(builder, array.shape), strict=False):
+        last = builder.sub(length, length.type(1))
+        indices.append(builder.select(builder.icmp_signed("<", index, last), index, last))
+    return _row(context, builder, signature.args[0], values[0], indices)
+
+
+type_callable(span)(lambda _: lambda first, stop: types.unsigned_range_state64_type)
+
+
+@lower_builtin(span, types.Integer, types.Integer)  # type: ignore[untyped-decorator]
+def _span(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    unsigned = signature.return_type(types.uint64, types.uint64)
+    return context.get_function(range, unsigned)(builder, values)
 
 
 def _narrow_type(wide: Any, first: Any) -> Any:

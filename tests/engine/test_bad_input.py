@@ -102,7 +102,7 @@ FAULTS = [
         r"missed by \d",
     ),
     (shares([0.5, 0.5], method="shift-share"), "two dates"),
-    ({"base": {"population": base(), "earlier": base(region="a", year=[2010])}}, "same regions"),
+    ({"base": {"population": base(), "earlier": base(region="a", year=[2010])}}, "regions.changes"),
     ({"uncertainty": {"levels": [100]}}, "between 0 and 100"),
     ({"uncertainty": {"fertility": {"sigma": -0.1}}}, "fertility.sigma is -0.1"),
     ({"uncertainty": {"measures": ["tfrr"]}}, 'Did you mean "tfr"'),

@@ -176,7 +176,7 @@ def test_shares_meet_both_margins(method, seeded):
     before, now = (past / past.sum(axis=0)).swapaxes(0, 1)
     found = cells(result)[:4, -1].sum(axis=-1)
     grown = past[:, 1] + np.diff(past, axis=1)[:, 0] / np.diff(past.sum(axis=0), axis=0) * (
-        found.sum(axis=0) - past[:, 1].sum(axis=0)
+        past[:, 1].sum(axis=0) * (found.sum(axis=0) / cells(whole)[0, 0].sum(axis=-1) - 1)
     )
     faded = now * (1 + ((now / before) ** 0.1 - 1) * (1 - 15 / 80)) ** 10
     expected = {
@@ -240,7 +240,7 @@ def test_an_earlier_census_gives_back_the_migrants_that_made_the_base():
     past = cells(cohortcast.run(country("a", migration={"net": net}, **steady)))
     base = {"population": tidy("population", past[0, 7], sex=SEXES, age=range(81))}
     base["earlier"] = tidy("population", past[0, 0], year=[2013], sex=SEXES, age=range(81))
-    result = cohortcast.run(country(base=base, **steady))
+    result = cohortcast.run(country(base=base, migration={"residual": "counts"}, **steady))
     assert total(result, "net_migration")[0, 0] == pytest.approx(2200, rel=0.01)
 
 

@@ -22,12 +22,16 @@ def test_the_public_surface_only_grows_and_is_recorded():
 
 def assert_holds(result, stored, tolerance):
     for name in stored:
+        table = result[name]
+        if name == "derived":  # It has a row for each measure, and later releases have more.
+            known = set(stored[name]["measure"].to_pylist())
+            table = table.filter([its in known for its in table["measure"].to_pylist()])
         for column, values in stored[name].to_pydict().items():
             expected = [
                 pytest.approx(v, rel=tolerance, abs=1e-3) if isinstance(v, float) else v
                 for v in values
             ]
-            assert result[name][column].to_pylist() == expected, f"{name}.{column}"
+            assert table[column].to_pylist() == expected, f"{name}.{column}"
 
 
 def test_a_projection_file_of_format_1_gives_its_stored_result():

@@ -19,6 +19,7 @@ import pyarrow.csv
 import pyarrow.feather
 import pyarrow.parquet
 import pytest
+from tests.engine.test_combinations import FEATURES, combined
 
 from cohortcast.job import Job
 from cohortcast.settings.shapes import every_setting
@@ -26,7 +27,6 @@ from cohortcast.transport import Upload
 from cohortcast_proto import results
 from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.engine.review import model_names
-from tests.engine.test_combinations import FEATURES, combined
 from tests.outside import ROOT
 from tests.service.servers import Server
 

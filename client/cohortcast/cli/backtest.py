@@ -29,6 +29,12 @@ from cohortcast.job import Job
     help="A table of region and parent. Small areas then lean on their parent.",
 )
 @click.option(
+    "--rates",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="PROJECTION",
+    help="A projection whose birth and death rates to use. The county method is then scored too.",
+)
+@click.option(
     "--out",
     type=click.Path(path_type=Path),
     metavar="DIR",
@@ -38,7 +44,13 @@ from cohortcast.job import Job
 )
 @run_options
 def command(
-    history: Path, start: int, end: int, earlier_year: int | None, tree: Path | None, **options: Any
+    history: Path,
+    start: int,
+    end: int,
+    earlier_year: int | None,
+    tree: Path | None,
+    rates: Path | None,
+    **options: Any,
 ) -> None:
     """Score a projection from past censuses against a later census.
 
@@ -48,4 +60,6 @@ def command(
     Example:
       cohortcast backtest censuses.csv --start 2000 --end 2010
     """
-    run_to_folder(Job(backtest_projection(history, start, end, earlier_year, tree)), **options)
+    run_to_folder(
+        Job(backtest_projection(history, start, end, earlier_year, tree, rates)), **options
+    )

@@ -6,9 +6,16 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.jit import kernel, part
-from cohortcast_kernel.lanes import prefetch
+from cohortcast_kernel.lanes import of_step, prefetch
 from cohortcast_kernel.projection.step import take_step
-from cohortcast_kernel.projection.terms import FIRST_STREAM, Cells, Method, Rates, of_step, year_of
+from cohortcast_kernel.projection.terms import (
+    FIRST_STREAM,
+    Cells,
+    Method,
+    Rates,
+    count_pairs,
+    year_of,
+)
 
 
 class Paths(NamedTuple):
@@ -37,7 +44,7 @@ def start_paths(
     return Paths(
         people,
         np.zeros((units, years, method.groups, FIRST_STREAM + len(method.streams))),
-        np.zeros((units, years, len(method.pairs))),
+        np.zeros((units, years, count_pairs(method))),
         np.zeros((*kept, method.groups, method.ages)),
         np.zeros((*kept, *cells)),
         np.zeros((*kept, *cells)),
@@ -47,7 +54,7 @@ def start_paths(
 
 def advance(method: Method, rates: Rates, paths: Paths, steps: range) -> None:
     scratch = np.zeros((2, method.groups, 2, method.ages))
-    spare = np.zeros((len(method.pairs) + 2, 2, method.ages))
+    spare = np.zeros((count_pairs(method) + 2, 2, method.ages))
     _advance(method, rates, paths, steps.start, steps.stop, scratch, spare)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Floats, Floats32, Ints
 from cohortcast_kernel.jit import chosen_by_class, part
-from cohortcast_kernel.lanes import LANES, Number, aligned, in_lanes
+from cohortcast_kernel.lanes import LANES, Number, aligned, in_lanes, of_step
 from cohortcast_kernel.noise.elementary import exp
-from cohortcast_kernel.projection.terms import RUP, Method, Rates, Year, of_step, year_of
+from cohortcast_kernel.projection.terms import RUP, Method, Rates, Year, year_of
 from cohortcast_kernel.vectors import SIDE, mix_block, turn_block
 
 # Errors in log rates are held within this, so that float32 cannot overflow in a step.

@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 from cohortcast_kernel.arrays import FEMALE, MALE, Floats32, Ints
 from cohortcast_kernel.jit import chosen_by_class, kernel, part
-from cohortcast_kernel.lanes import LANES, Number, Numbers, aligned, any_lane, in_lanes, row_of
+from cohortcast_kernel.lanes import (
+    LANES,
+    Number,
+    Numbers,
+    aligned,
+    any_lane,
+    in_lanes,
+    of_step,
+    row_of,
+)
 from cohortcast_kernel.noise.generator import CHANCE, Keys, random_bits, year_key
 from cohortcast_kernel.projection.drawn_rates import OwnRates, RateErrors, drawn_year
 from cohortcast_kernel.projection.one_pass import LateError
@@ -22,6 +31,7 @@ from cohortcast_kernel.projection.terms import (
     Method,
     Rates,
     Year,
+    count_pairs,
 )
 
 # In place of an index into `Departures.scalings`.
@@ -77,9 +87,9 @@ def advance_draws(
         raise ValueError("Draws must fill whole lanes.")
     scratch = _Scratch(
         aligned(7, *people.shape[2:]),
-        aligned(len(method.pairs) + 2, *people.shape[3:]),
+        aligned(count_pairs(method) + 2, *people.shape[3:]),
         aligned(method.groups, FIRST_STREAM, LANES),
-        aligned(len(method.pairs), LANES),
+        aligned(count_pairs(method), LANES),
     )
     _advance(method, rates, departures, tallies, people, steps.start, steps.stop, in_place, scratch)
 
@@ -115,8 +125,8 @@ def _advance_tiles(
     may_wait = _may_wait(method, departures, tallies) and not in_place
     for unit in range(len(people)):
         for draw in range(0, tallies.population.shape[2], LANES):
-            given = people[unit, min(draw // LANES, people.shape[1] - 1)]
-            cells = _cells(given if in_place else scratch.cells[0], scratch)
+            given = of_step(people, unit, draw // LANES)
+            cells = _cells(given if in_place else row_of(scratch.cells, 0), scratch)
             if not in_place:
                 _copy(method, in_lanes(given, 0), cells.closing)
             _count(method, cells, curve)
@@ -141,15 +151,16 @@ def _advance_tiles(
 
 @part
 def _cells(people: Floats32, scratch: _Scratch) -> Cells:
+    cells = in_lanes(scratch.cells, 0)
     return Cells(
-        opening=in_lanes(scratch.cells[1], 0),
+        opening=row_of(cells, 1),
         closing=in_lanes(people, 0),
-        entering=in_lanes(scratch.cells[2], 0),
-        dying=in_lanes(scratch.cells[3], 0),
-        migrants=in_lanes(scratch.cells[4], 0),
-        unmet=in_lanes(scratch.cells[5], 0),
-        exposed=in_lanes(scratch.cells[6], 0),
-        born=in_lanes(scratch.cells[6, 0], 0),
+        entering=row_of(cells, 2),
+        dying=row_of(cells, 3),
+        migrants=row_of(cells, 4),
+        unmet=row_of(cells, 5),
+        exposed=row_of(cells, 6),
+        born=row_of(row_of(cells, 6), 0),
         sums=in_lanes(scratch.sums, 0),
         changed=in_lanes(scratch.changed, 0),
         spare=in_lanes(scratch.spare, 0),
@@ -187,7 +198,7 @@ def _in_one_pass(
     if len(method.streams):
         _copy(method, cells.closing, cells.opening)
     take_step(method, year, cells, LateError(waiting, departures.migration.curve))
-    if len(method.pairs):
+    if len(year.transitions):
         _count(method, cells, departures.migration.curve)
 
 
@@ -269,10 +280,15 @@ def _add_migration_error(
         for age in range(method.ages if meets_floor else 0):
             spared = max(error.floor - 1.0 - size * error.curve[age], 0.0)
             moved += spared * (people[FEMALE, age] + people[MALE, age])
-        for age in range(method.ages if meets_floor or not may_wait else 0):
-            factor = max(1.0 + size * error.curve[age], error.floor)
-            people[FEMALE, age] *= factor
-            people[MALE, age] *= factor
         cells.sums[group, NET_MIGRATION] += moved
-        cells.sums[group, PEOPLE] = max(cells.sums[group, PEOPLE] + moved, 0.0)
+        if may_wait and not meets_floor:
+            cells.sums[group, PEOPLE] += moved
+            continue
+        women = men = 0.0
+        for age in range(method.ages):
+            factor = max(1.0 + size * error.curve[age], error.floor)
+            female, male = people[FEMALE, age] * factor, people[MALE, age] * factor
+            people[FEMALE, age], people[MALE, age] = female, male
+            women, men = women + female, men + male
+        cells.sums[group, PEOPLE] = women + men
     return size if may_wait and not meets_floor else 0.0

@@ -2,7 +2,7 @@
 
 from cohortcast_kernel.arrays import FEMALE, MALE, Ints
 from cohortcast_kernel.jit import part
-from cohortcast_kernel.lanes import Number, Numbers, row_of
+from cohortcast_kernel.lanes import Number, Numbers, row_of, span
 from cohortcast_kernel.projection.terms import (
     BY_CELL,
     BY_POPULATION,
@@ -15,7 +15,6 @@ from cohortcast_kernel.projection.terms import (
     Method,
     Year,
     clear,
-    span,
     total,
     total_of_sex,
 )

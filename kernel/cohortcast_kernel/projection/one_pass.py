@@ -46,7 +46,7 @@ def survive_and_bear(method: Method, year: Year, cells: Cells, error: LateError)
         factor = 1.0 + size * curve[last]
         women = _survivors(people[FEMALE, last] * factor, j, terms, FEMALE, last + 1)
         men = _survivors(people[MALE, last] * factor, j, terms, MALE, last + 1)
-        born = survivors = closing = weight = 0.0
+        born = moved = closing = weight = 0.0
         for age in range(last, 0, -1):
             factor = 1.0 + size * curve[age - 1]
             mothers = people[FEMALE, age - 1] * factor
@@ -56,20 +56,17 @@ def survive_and_bear(method: Method, year: Year, cells: Cells, error: LateError)
                 female, male = female + women, male + men
             alive, both = female, female + male
             if method.has_multipliers or len(method.streams):
-                survivors += both
                 female = _with_migrants(method, female, multipliers, counts, FEMALE, age)
                 male = _with_migrants(method, male, multipliers, counts, MALE, age)
-                both = female + male
+                moved, both = moved + (female + male - both), female + male
             if method.first_fertile <= age <= method.past_fertile:
                 born += asfr[age - 1] * mothers
                 born += asfr[age] * (alive if method.bears_first else female)
             people[FEMALE, age], people[MALE, age] = female, male
             closing, weight = closing + both, weight + curve[age] * both
 
-        if not (method.has_multipliers or len(method.streams)):
-            survivors = closing
         sums[BORN_TO_MOTHERS] = born * narrowed(year.fertility_factor, lane) * (method.step / 2)
-        sums[DEATHS], sums[NET_MIGRATION] = max(sums[PEOPLE] - survivors, 0.0), closing - survivors
+        sums[DEATHS], sums[NET_MIGRATION] = max(sums[PEOPLE] + moved - closing, 0.0), moved
         sums[PEOPLE], sums[WEIGHT] = closing, weight
 
 

@@ -1,8 +1,8 @@
 """The order of one unit's step: want migrants, survive, bear, add the newborn, change group."""
 
-from cohortcast_kernel.arrays import FEMALE, MALE
+from cohortcast_kernel.arrays import FEMALE, MALE, Ints
 from cohortcast_kernel.jit import chosen_by_class, part
-from cohortcast_kernel.lanes import Number, Numbers, row_of
+from cohortcast_kernel.lanes import Number, Numbers, row_of, span
 from cohortcast_kernel.projection import one_pass, rup, survival
 from cohortcast_kernel.projection.migrants import want_migrants
 from cohortcast_kernel.projection.terms import (
@@ -20,9 +20,9 @@ from cohortcast_kernel.projection.terms import (
     clear,
     has_migrants,
     rates_of_group,
-    span,
 )
 
+_BEFORE_BIRTHS, _AT_BIRTH, _AT_THE_END = range(3)
 _RULES = {Method: survival, ByEvents: rup, InOnePass: one_pass}
 _survive_and_bear = chosen_by_class({kind: its.survive_and_bear for kind, its in _RULES.items()})
 _add_newborns = chosen_by_class({kind: its.add_newborns for kind, its in _RULES.items()})
@@ -34,15 +34,13 @@ def take_step(method: Method, year: Year, cells: Cells, of_draws: Number | None)
     sums, is_age_reached = cells.sums, method.convention == AGE_REACHED
     for group in range(method.groups):
         sums[group, NET_MIGRATION] = sums[group, UNMET_EMIGRANTS] = 0.0
-    for pair in range(len(method.pairs)):
-        cells.changed[pair] = 0.0
     if len(method.streams):
         want_migrants(method, year, cells)
     elif has_migrants(method):
         _want_nobody(method, cells)
     if is_age_reached:
         _reach_next_age(method, cells)
-        _change_group(method, year, cells, cells.entering, cells.migrants, 1, method.ages)
+    _change_group(method, method.pairs, year, cells, _BEFORE_BIRTHS)
 
     for group in range(method.groups):
         rates, own = rates_of_group(year, group), cells_of_group(cells, group)
@@ -54,16 +52,10 @@ def take_step(method: Method, year: Year, cells: Cells, of_draws: Number | None)
         sums[child, BIRTHS] = born
         cells.entering[child, FEMALE, 0] = born * year.female_share[child]
         cells.entering[child, MALE, 0] = born * (1.0 - year.female_share[child])
-    if is_age_reached:
-        _change_group(method, year, cells, cells.entering, cells.migrants, 0, 1)
+    _change_group(method, method.pairs, year, cells, _AT_BIRTH)
     for group in range(method.groups):
         _add_newborns(method, rates_of_group(year, group), cells_of_group(cells, group), of_draws)
-
-    for pair in range(len(method.pairs) if is_age_reached else 0):
-        sums[method.pairs[pair, 0], NET_MIGRATION] += cells.changed[pair]
-        sums[method.pairs[pair, 1], NET_MIGRATION] -= cells.changed[pair]
-    for _ in range(0 if is_age_reached else method.step):
-        _change_group(method, year, cells, cells.closing, cells.closing, 0, method.ages)
+    _change_group(method, method.pairs, year, cells, _AT_THE_END)
 
 
 @part
@@ -92,20 +84,39 @@ def _reach_next_age(method: Method, cells: Cells) -> None:
 
 
 @part
-def _change_group(
-    method: Method, year: Year, cells: Cells, people: Numbers, out: Numbers, first: int, stop: int
+def _change_group(method: Method, pairs: Ints | None, year: Year, cells: Cells, when: int) -> None:
+    """By age reached, those who change are migrants of a kind. Otherwise they change last."""
+    if pairs is None:
+        return
+    is_age_reached, last = method.convention == AGE_REACHED, when == _AT_THE_END
+    people = cells.entering if is_age_reached else cells.closing
+    out = cells.migrants if is_age_reached else cells.closing
+    first, stop = (0, 1) if when == _AT_BIRTH else (int(is_age_reached), method.ages)
+    for pair in range(len(pairs)):
+        if when == _BEFORE_BIRTHS:
+            cells.changed[pair] = 0.0
+        if is_age_reached and last:
+            cells.sums[pairs[pair, 0], NET_MIGRATION] += cells.changed[pair]
+            cells.sums[pairs[pair, 1], NET_MIGRATION] -= cells.changed[pair]
+    for _ in range(method.step if is_age_reached != last else 0):
+        _transfer(pairs, year, cells, people, out, first, stop)
+
+
+@part
+def _transfer(
+    pairs: Ints, year: Year, cells: Cells, people: Numbers, out: Numbers, first: int, stop: int
 ) -> None:
     """t(g, h) people(g) go from out(g) to out(h). All act at once, so nobody changes twice."""
-    for pair in range(len(method.pairs)):
-        origin, movers = row_of(people, method.pairs[pair, 0]), row_of(cells.spare, pair)
+    for pair in range(len(pairs)):
+        origin, movers = row_of(people, pairs[pair, 0]), row_of(cells.spare, pair)
         changed = 0.0
         for sex in range(2):
             for age in span(first, stop):
                 movers[sex, age] = origin[sex, age] * year.transitions[pair, sex, age]
                 changed += movers[sex, age]
         cells.changed[pair] += changed
-    for pair in range(len(method.pairs)):
-        origin, destination = row_of(out, method.pairs[pair, 0]), row_of(out, method.pairs[pair, 1])
+    for pair in range(len(pairs)):
+        origin, destination = row_of(out, pairs[pair, 0]), row_of(out, pairs[pair, 1])
         movers = row_of(cells.spare, pair)
         for sex in range(2):
             for age in span(first, stop):

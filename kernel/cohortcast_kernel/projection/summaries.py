@@ -10,12 +10,22 @@ import numpy as np
 
 from cohortcast_kernel.arrays import FEMALE, MALE, Floats32
 from cohortcast_kernel.jit import kernel, part
-from cohortcast_kernel.lanes import LANES, Number, Numbers, aligned, in_lanes, row_of, where
+from cohortcast_kernel.lanes import (
+    LANES,
+    Number,
+    Numbers,
+    aligned,
+    in_lanes,
+    of_step,
+    row_of,
+    span,
+    where,
+)
 from cohortcast_kernel.mortality.survival_terms import EXTRA_ENTRIES, INFANT, UNDER_FIVE
 from cohortcast_kernel.projection.drawn_rates import OwnRates, RateErrors, drawn_year
 from cohortcast_kernel.projection.survival import survival
 from cohortcast_kernel.projection.tallies import Tallies
-from cohortcast_kernel.projection.terms import Method, Rates, Year, of_step, rates_of_group, span
+from cohortcast_kernel.projection.terms import Method, Rates, Year, rates_of_group
 
 # The rows of the summaries. Those of mortality are two, one for each sex.
 # MEAN_AGE takes each group of ages at its start.
@@ -92,6 +102,22 @@ def _scratch(method: Method) -> _Schedules:
 
 @kernel
 def _of_units(
+    method: Method,
+    rates: Rates | OwnRates,
+    errors: RateErrors,
+    tallies: Tallies,
+    spared: Floats32,
+    held_out: Floats32,
+    wanted: Wanted,
+    pool: Pool,
+    scratch: _Schedules,
+    out: Floats32,
+) -> None:
+    _of_each(method, rates, errors, tallies, spared, held_out, wanted, pool, scratch, out)
+
+
+@part
+def _of_each(
     method: Method,
     rates: Rates | OwnRates,
     errors: RateErrors,
@@ -271,8 +297,8 @@ def _life_expectancy(method: Method, dying: Numbers) -> Number:
 @part
 def _median(people: Numbers, ages: int) -> Number:
     """In groups: linear within its own, and NaN if that is the open one."""
-    everyone = 0.0
-    for age in range(ages):
+    everyone = people[0]
+    for age in range(1, ages):
         everyone += people[age]
     lacking = left = everyone * 0.5
     whole_groups, there = 0.0, people[0]

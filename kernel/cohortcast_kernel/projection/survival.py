@@ -5,7 +5,7 @@ docs/methods.md gives each one's equations (Preston, Heuveline and Guillot 2001,
 
 from cohortcast_kernel.arrays import FEMALE, MALE
 from cohortcast_kernel.jit import part
-from cohortcast_kernel.lanes import Number, Numbers
+from cohortcast_kernel.lanes import Number, Numbers, span
 from cohortcast_kernel.mortality.survival_terms import U, V
 from cohortcast_kernel.projection.chance import bear_by_chance, die_by_chance
 from cohortcast_kernel.projection.terms import (
@@ -21,7 +21,6 @@ from cohortcast_kernel.projection.terms import (
     Method,
     Year,
     has_migrants,
-    span,
     total,
 )
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from cohortcast_kernel.arrays import FEMALE, MALE, Floats32, Ints
 from cohortcast_kernel.jit import part
-from cohortcast_kernel.lanes import LANES, Number, in_lanes, row_of
-from cohortcast_kernel.projection.terms import BIRTHS, PEOPLE, Cells, Method, of_step, total_of_sex
+from cohortcast_kernel.lanes import LANES, Number, in_lanes, of_step, row_of
+from cohortcast_kernel.projection.terms import BIRTHS, PEOPLE, Cells, Method, total_of_sex
 
 
 class Tallies(NamedTuple):

@@ -5,11 +5,9 @@ Every function of this package takes numbers, for a central path, or lanes of 32
 
 from typing import NamedTuple
 
-import numpy as np
-
 from cohortcast_kernel.arrays import FEMALE, MALE, Ints, Reals
-from cohortcast_kernel.jit import inlined, part
-from cohortcast_kernel.lanes import Number, Numbers, row_of
+from cohortcast_kernel.jit import part
+from cohortcast_kernel.lanes import Number, Numbers, of_step, row_of, span
 
 CONVENTIONS = ("un-2024", "un-2019", "spectrum-midyear", "rup", "age-reached")
 UN_2024, UN_2019, SPECTRUM, RUP, AGE_REACHED = range(5)
@@ -35,7 +33,11 @@ class Method(NamedTuple):
     has_multipliers: bool
     bears_first: bool  # whether mothers are counted before the migrants of the step's end
     streams: Ints  # (stream, 4): the kinds of migrants who are counted in people
-    pairs: Ints  # (pair, 2): the groups from and to which people change
+    pairs: Ints | None  # (pair, 2): the groups from and to which people change
+
+
+def count_pairs(method: Method) -> int:
+    return 0 if method.pairs is None else len(method.pairs)
 
 
 class ByEvents(Method):
@@ -97,17 +99,6 @@ class Cells(NamedTuple):
     changed: Numbers  # (pair,): those who changed group
     spare: Numbers  # (pair + 2, sex, age)
     keeps_detail: bool
-
-
-@inlined
-def of_step(values: Numbers, unit: int, step: int) -> Numbers:
-    return values[min(unit, len(values) - 1), min(step, values.shape[1] - 1)]
-
-
-@inlined
-def span(first: int, stop: int) -> range:
-    """Tells the compiler that no index counts from the end, which lets it vectorise the loop."""
-    return range(np.uint64(first), np.uint64(stop))
 
 
 @part

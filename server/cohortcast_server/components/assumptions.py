@@ -138,7 +138,7 @@ class Components:
             # The UN's current rule does not count those who come at the very end as mothers.
             bears_first=lexis.convention == "un-2024" or migration.fitted is not None,
             streams=streams,
-            pairs=self.changes.pairs,
+            pairs=self.changes.pairs if self.changes.rates else None,
         )
 
     def rates(self, units: Units) -> Rates:

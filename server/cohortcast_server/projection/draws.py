@@ -114,11 +114,11 @@ class Ensemble:
 
     def adjust(self, adjustment: Adjustment, step: int, flow: int) -> None:
         flows = self._tallies.flows
-        if flow < len(flows):
-            flows[flow, :, step] -= self._totals()
+        before = self._people.copy() if flow < len(flows) else None
         adjustment(self._people, step)
-        if flow < len(flows):
-            flows[flow, :, step] += self._totals()
+        if before is not None:
+            losses = np.subtract(before, self._people, out=before)
+            flows[flow, :, step] -= np.einsum("utgsal->utl", losses).reshape(len(losses), -1)
 
     def close(self, step: int) -> None:
         if self._watch:
@@ -143,11 +143,6 @@ class Ensemble:
             *rates, tallies, _single(spared), _single(held[:, None]), wanted, pool
         )
         return (own if method.groups == 1 else summaries.summarise_pool(method, wanted, pool)), pool
-
-    def _totals(self) -> Floats32:
-        units, tiles = self._people.shape[:2]
-        cells = self._people.reshape(units, tiles, -1, LANES)
-        return np.asarray(np.einsum("utcl->utl", cells).reshape(units, -1))
 
     def _departures_with(self, fused: list[tuple[Fused, int]]) -> Departures:
         scalings = [its.terms for its, _ in fused if isinstance(its, Scaling)]
