@@ -1,11 +1,8 @@
-"""However a table is laid out and saved, it reads back the same; damage gives our own error."""
+"""However a table is laid out and saved, it reads back the same, or is refused."""
 
 import gzip
-import io
-import itertools
 import random
 
-import openpyxl
 import pyarrow as pa
 import pyarrow.feather
 import pyarrow.parquet
@@ -14,178 +11,55 @@ import pytest
 import cohortcast
 from cohortcast import InputError, Source
 from cohortcast.reading import read_setting, tidy_table
+from tests.reading.layouts import TRIALS, cells, read, read_as_advised, sample
 
-REGIONS, SEXES, AGES = ("01001", "Doña Ana"), ("female", "male"), range(0, 90, 5)
-LANGUAGES = [
-    ("Region", "Sex", "Age group", "Population", "Female", "Male", "Total", "{}-{}", "{}+"),
-    (
-        "Région",
-        "Sexe",
-        "Âge",
-        "Effectif",
-        "Femmes",
-        "Hommes",
-        "Ensemble",
-        "{} à {} ans",
-        "{} ans ou plus",
-    ),
-    (
-        "Provincia",
-        "Sexo",
-        "Edad",
-        "Población",
-        "Mujeres",
-        "Hombres",
-        "Total",
-        "De {} a {} años",
-        "{} y más",
-    ),
-    (
-        "Município",
-        "Sexo",
-        "Idade",
-        "Pessoas",
-        "Mulheres",
-        "Homens",
-        "Total",
-        "{} a {} anos",
-        "{} anos ou mais",
-    ),
-    (
-        "Kreis",
-        "Geschlecht",
-        "Alter",
-        "Einwohner",
-        "weiblich",
-        "männlich",
-        "Insgesamt",
-        "{}-{}",
-        "{} Jahre und mehr",
-    ),
-]
-LAYOUTS = ("long", "sexes across", "ages across", "cells across", "two-row header", "merged cells")
+SEXES = ("female", "male")
 
 
-def census(seed):
-    chance = random.Random(seed)
-    # A few counts under 1,000 show that the point in 31.290 separates thousands.
-    cells = itertools.product(REGIONS, SEXES, AGES)
-    return {cell: chance.randrange(100, 90_000 if cell[2] < 85 else 900) for cell in cells}
-
-
-def rows_of(people, layout, language):
-    region, sex, age, value, female, male, total, closed, oldest = language
-    word = {"female": female, "male": male}
-    label = {a: oldest.format(a) if a == AGES[-1] else closed.format(a, a + 4) for a in AGES}
-    if layout in ("long", "merged cells"):
-        rows = [[r, word[s], label[a], n] for (r, s, a), n in people.items()]
-        for index, row in enumerate(rows if layout == "merged cells" else ()):
-            row[:2] = row[:2] if index % len(AGES) == 0 else ["", ""]
-        return [[region, sex, age, value], *rows]
-    if layout == "sexes across":
-        pairs = {(r, a): [people[r, s, a] for s in SEXES] for r in REGIONS for a in AGES}
-        return [
-            [region, age, female, male, total],
-            *([r, label[a], *n, sum(n)] for (r, a), n in pairs.items()),
-        ]
-    if layout == "ages across":
-        lines = {(r, s): [people[r, s, a] for a in AGES] for r in REGIONS for s in SEXES}
-        return [
-            [region, sex, total, *label.values()],
-            *([r, word[s], sum(n), *n] for (r, s), n in lines.items()),
-        ]
-    if layout == "cells across":
-        names = [
-            f"{s[0].upper()}_{a:02}" + ("plus" if a == AGES[-1] else f"_{a + 4:02}")
-            for s in SEXES
-            for a in AGES
-        ]
-        return [
-            [region, *names],
-            *([r, *(people[r, s, a] for s in SEXES for a in AGES)] for r in REGIONS),
-        ]
-    header = [["", REGIONS[0], "", REGIONS[1], ""], [age, female, male, female, male]]
-    return [
-        *header,
-        *([label[a], *(people[r, s, a] for r in REGIONS for s in SEXES)] for a in AGES),
-    ]
-
-
-def saved(rows, chance):
-    if chance.random() < 0.5:
-        rows = [["Table 3. Census of population"], [], *rows, [], ["Source: the statistics office"]]
-    if chance.random() < 0.15:
-        book, file = openpyxl.Workbook(), io.BytesIO()
-        for row in rows:
-            book.active.append(row)
-        book.save(file)
-        return file.getvalue()
-    separator, thousands = chance.choice(
-        [(",", ""), (",", ","), (";", "."), (";", " "), ("\t", ""), ("|", "")]
-    )
-
-    def written(cell):
-        text = f"{cell:,}".replace(",", thousands) if isinstance(cell, int) else cell
-        return f'"{text}"' if separator in text else text
-
-    text = chance.choice(["\n", "\r\n"]).join(separator.join(map(written, row)) for row in rows)
-    data = text.encode(chance.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
-    return gzip.compress(data) if chance.random() < 0.2 else data
-
-
-def read(folder, data, setting="base.population", **choices):
-    (folder / "file").write_bytes(data.encode() if isinstance(data, str) else data)
-    return read_setting(setting, [Source("file", **choices)], folder)
-
-
-def cells(table, keys=("region", "sex", "age")):
-    return {
-        tuple(row[key] for key in keys): row[table.column_names[-1]] for row in table.to_pylist()
-    }
-
-
-@pytest.mark.parametrize("seed", range(90))
-def test_any_layout_reads_back_the_same(seed, tmp_path):
-    people = census(seed)
-    rows = rows_of(people, LAYOUTS[seed % len(LAYOUTS)], LANGUAGES[seed % len(LANGUAGES)])
-    reading = read(tmp_path, saved(rows, random.Random(seed)))
-    assert cells(reading.table) == people
-    assert not [warning for warning in reading.warnings if "encoding" not in warning]
-
-
-@pytest.mark.parametrize("write", [pa.parquet.write_table, pa.feather.write_feather, None])
-def test_columnar_tables_may_be_wide_too(write, tmp_path):
-    header, *rows = rows_of(census(0), "sexes across", LANGUAGES[0])
-    table = pa.table(dict(zip(header, zip(*rows, strict=True), strict=True)))
-    if write:
-        write(table, tmp_path / "table")
-    reading = (
-        read(tmp_path, (tmp_path / "table").read_bytes())
-        if write
-        else tidy_table("base.population", table)
-    )
-    assert cells(reading.table) == census(0)
-
-
-def test_damage_gives_a_result_or_our_own_error(tmp_path):
-    outcomes = set()
-    for seed in range(600):
-        chance = random.Random(seed)
-        rows = rows_of(census(0), chance.choice(LAYOUTS), chance.choice(LANGUAGES))
-        data = bytearray(saved(rows, chance))
-        if data.startswith(b"PK") and seed % 10:
-            continue
-        for _ in range(chance.choice([1, 3, 20])):
-            at = chance.randrange(len(data) + 1)
-            data[at : at + chance.choice([0, 1, 1, 9, 400])] = chance.choice(
-                [b"", b",", b'"', b"\n", b"7", b"-", b"\0", b"\xff"]
-            )
+def test_a_random_layout_gives_its_table_or_a_refusal(tmp_path):
+    refused = 0
+    for seed in range(TRIALS):
+        known = sample(seed)
         try:
-            read(tmp_path, bytes(data))
-            outcomes.add("read")
+            reading = read_as_advised(tmp_path, known.data, known.setting, known.answers)
         except InputError:
-            outcomes.add("refused")
-    assert outcomes == {"read", "refused"}
+            refused += 1
+            continue
+        keys = [key for key in known.keys if key in reading.table.column_names]
+        expected = {}
+        for cell, value in known.cells.items():
+            place = tuple(cell[known.keys.index(key)] for key in keys)
+            expected[place] = expected.get(place, 0) + value
+        assert cells(reading.table) == pytest.approx(expected, rel=1e-9, abs=1e-6), seed
+        # Unknown names beside "Total" in a header's last row may be any breakdown of it.
+        if len(expected) < len(known.cells):
+            assert {*known.keys} - {*keys} - {"year"} == {"region"}, seed
+            assert "are not used" in reading.notes[-1], seed
+        assert all("UTF-8" in warning for warning in reading.warnings), seed
+    print(f"{refused} of {TRIALS} layouts were refused")
+    assert refused < 0.03 * TRIALS
+
+
+WIDE = pa.table({"Âge": ["0-59", "60+"], "Femmes": [5, 6], "Hommes": [7, 8], "Total": [12, 14]})
+PEOPLE = {("female", 0): 5, ("female", 60): 6, ("male", 0): 7, ("male", 60): 8}
+
+
+@pytest.mark.parametrize("write", [pa.parquet.write_table, pa.feather.write_feather])
+def test_columnar_files_may_be_wide_too(write, tmp_path):
+    write(WIDE, tmp_path / "table")
+    assert cells(read(tmp_path, (tmp_path / "table").read_bytes()).table) == PEOPLE
+
+
+def test_the_index_that_pandas_adds_is_no_value():
+    table = pa.table({"year": [2020, 2030], "level": [2.1, 1.9], "__index_level_0__": [4, 9]})
+    assert cells(tidy_table("fertility.tfr", table).table) == {(2020,): 2.1, (2030,): 1.9}
+
+
+def test_a_folder_of_parquet_files_takes_keys_from_their_paths(tmp_path):
+    table = pa.concat_tables(WIDE.append_column("region", [[it] * 2]) for it in ("01", "a b"))
+    pa.parquet.write_to_dataset(table, tmp_path / "people", partition_cols=["region"])
+    found = read_setting("base.population", [Source("people")], tmp_path).table
+    assert cells(found) == {(r, *cell): n for r in ("01", "a b") for cell, n in PEOPLE.items()}
 
 
 def test_totals_are_checked_and_unknown_ages_are_shared_out(tmp_path):

@@ -67,13 +67,20 @@ def read_figures(table: Long, task: Task) -> None:
 def _likely_mark(doubtful: list[str], largest_whole: float, table: Long, task: Task) -> str:
     """Each doubtful number has one mark and three digits after it, as in 1.234."""
     seen, other = ".," if "." in doubtful[0] else ",."
+    ends_in_zero, is_scaled = (
+        any(it.endswith("0") for it in doubtful),
+        task.source.scale is not None,
+    )
     # Whoever writes 1.250 with a decimal point writes 850.000 too, and not 850.
-    is_padded = largest_whole and any(text.endswith("0") for text in doubtful)
+    is_padded, has_commas = largest_whole and ends_in_zero, table.sheet.separator == ","
+    is_chance = len(doubtful) < 10 and not (largest_whole or ends_in_zero)
     if not task.counts_people:
         return seen
-    if table.sheet.separator == "," and (seen == "," or not is_padded):
+    if task.layout.name or (
+        has_commas and (seen == "," or is_chance or (is_scaled and not is_padded))
+    ):
         return "."
-    if 0 < largest_whole < 1000 and (is_padded or task.source.scale is None):
+    if 0 < largest_whole < 1000 and (is_padded or not (is_scaled or has_commas)):
         task.notes.append(f"{quoted(seen)} separates thousands, as in {quoted(doubtful[0])}.")
         return other
     raise task.ask(

@@ -96,7 +96,8 @@ def _blocks_above_numbers(rows: Sequence[Row], skipped: int, task: Task) -> Iter
     for index in range(skipped, len(rows)):
         row, above = rows[index], [rows[i] for i in block]
         filled = _filled(row)
-        if not filled or (block and filled == [0] and _is_complete(above)):
+        has_stub = above and above[-1][0] and len(_filled(above[-1])) > 1
+        if not filled or (filled == [0] and (has_stub or _is_complete(above))):
             continue  # a blank row, or the title of a section
         if block and index > block[-1] + 1 and not _has_data(row, above):
             block, above = [], []
@@ -133,12 +134,14 @@ def _numbers_are_headings(row: Row, numeric: Sequence[int], above: Sequence[Row]
         return True
     steps = [b - a for a, b in itertools.pairwise(numbers)]
     rising = all(
-        step in (1, 4, 5, 10) or n == numbers[0] for step, n in zip(steps, numbers[1:], strict=True)
+        step in (0, 1, 4, 5, 10) or n == numbers[0]
+        for step, n in zip(steps, numbers[1:], strict=True)
     )
     starts_ages = numbers[0] == 0 and any(steps)
     return (
         rising
         and numbers[0] <= 20
+        and any(steps or [1])
         and (names_a_key or starts_ages or (not stub and len(steps) > 1))
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -33,7 +34,8 @@ class Heading:
         return bool(self.labels) and not self.measure
 
 
-def read_heading(text: str, names: Collection[str] = ()) -> Heading:
+@functools.lru_cache(maxsize=4096)
+def read_heading(text: str, names: tuple[str, ...] = ()) -> Heading:
     """`names` are those of the value that is looked for, and are no measure."""
     text, labels = text[: words.LONGEST_LABEL], {}
     if units := [it.strip("( ").casefold() for it in units_in(text).values()]:
@@ -51,6 +53,7 @@ def read_heading(text: str, names: Collection[str] = ()) -> Heading:
     if words.is_unknown(" ".join(tokens)):
         return Heading(labels | {"age": "unknown"})
     age = " ".join(token for token in tokens if token.isdecimal() or token in AGE_WORDS)
+    age = re.sub(r"^(tot|t) | (tot|t)$", "", age)  # "to" between two ages, but else "total"
     if age_of(age):
         labels["age"] = age.replace(" - ", "-")
         tokens = [token for token in tokens if not token.isdecimal() and token not in AGE_WORDS]
@@ -94,7 +97,10 @@ def read_header(
 
 
 def _is_name(text: str) -> bool:
-    return not (words.is_statistic(text) or re.search("(?i)estimate|census|revised|error", text))
+    return not (
+        words.is_statistic(text)
+        or re.search("(?i)estimate|census|revised|error|variant|^(low|high|medium)$", text)
+    )
 
 
 def _read_row(texts: Sequence[str], task: Task) -> list[Heading]:

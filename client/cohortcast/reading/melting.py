@@ -48,13 +48,17 @@ class Long:
         others = [cells for key, cells in self.keys.items() if key not in left_out]
         return group_rows(others, len(self.places))
 
-    def grid(self, key: str) -> Numbers:
+    def grid(self, key: str, *, cells_only: bool = False) -> Numbers:
         """(label of `key`, combination of the other keys), with NaN where there is no number."""
         groups, count = self.groups([key])
         if count * len(self.keys[key].labels) > 50 * len(groups) + 10**6:
             raise InputError(f"most of its rows have a {key} of their own. Check that column.")
         grid = np.full((len(self.keys[key].labels), count), np.nan)
         grid[self.keys[key].codes, groups] = np.where(np.isinf(self.values), np.nan, self.values)
+        if cells_only:  # and no totals or unknowns under the other keys, if that leaves any
+            others = (its for name, its in self.keys.items() if name != key)
+            is_cell_of = np.all([groups >= 0, *(its.where(is_cell) for its in others)], axis=0)
+            return grid[:, np.unique(groups[is_cell_of])] if is_cell_of.any() else grid
         return grid
 
     @property

@@ -45,7 +45,7 @@ def refuse_nested_regions(table: Long, task: Task) -> None:
         alike[row.tobytes()].append(name)
     # Made-up tables repeat a few round figures, or give many regions the same.
     for row, its in alike.items():
-        if 1 < len(its) < 4 and len(np.unique(np.frombuffer(row))) > people.shape[1] / 2:
+        if 1 < len(its) < 4 and len(np.unique(np.frombuffer(row))) >= people.shape[1] / 2:
             told = f"the regions {listed(its)} agree in every cell, and may be the same people."
             if _are_namesakes(*its[:2]):
                 raise task.ask(f"{told} {advice}", where={"region": {"except": ...}})

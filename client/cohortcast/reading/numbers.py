@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 import unicodedata
@@ -41,8 +42,7 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    bare = _bare(text)
-    return text == UNCALCULATED or _value(bare, ".") is not None or _value(bare, ",") is not None
+    return text == UNCALCULATED or any(map(math.isfinite, both_ways(text)))
 
 
 def _value(bare: str, mark: str) -> float | None:
@@ -55,6 +55,7 @@ def _value(bare: str, mark: str) -> float | None:
     return float(digits.replace(",", ".")) / divisor if _EXPONENT.fullmatch(digits) else None
 
 
+@functools.lru_cache(maxsize=4096)
 def both_ways(text: str) -> tuple[float, float]:
     """The number if the decimal mark is a point, and if it is a comma.
 

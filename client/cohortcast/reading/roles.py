@@ -151,7 +151,11 @@ def _add_values(roles: Roles, columns: list[Column], is_chosen: bool, task: Task
             raise InputError(
                 "the value columns' headings do not say which sex, age or year each is."
             )
-        labels = {column: {across: column.name} for column in columns}
+        common = set.intersection(*({*column.heading} for column in columns))
+        labels = {
+            c: {across: " ".join(it for it in c.heading if it not in common).strip()}
+            for c in columns
+        }
     elif not is_chosen:
         labels = {column: labels[column] for column in _one_measure(columns, headings, free, task)}
     # A column that lacks a sex or an age, where others have one, is their total.

@@ -28,7 +28,7 @@ def tile_ages(table: Long, task: Task) -> None:
         _fold_to_one_open_group(table, task)
     spans = _spans(table)
     if any(one.end > other.start for one, other in itertools.pairwise(spans)):
-        grid = dict(zip(table.keys["age"].labels, table.grid("age"), strict=True))
+        grid = dict(zip(table.keys["age"].labels, table.grid("age", cells_only=True), strict=True))
         rows = {span: grid[span] for span in spans}
         kept = _finest_cover(rows, task)
         fault = _contradiction(rows, kept, rounding(table.values), task)
