@@ -82,9 +82,11 @@ def discrepancy(table: Long, keys: Collection[str] = ()) -> float:
 
 
 def prove_totals(table: Long, task: Task) -> None:
-    """A key that has nothing but totals does not split the table, and goes itself."""
+    """A key goes itself if it has nothing but totals, or if the setting wants only those."""
     for key, cells in list(table.keys.items()):
-        if Special.TOTAL in cells.labels and all(isinstance(it, Special) for it in cells.labels):
+        is_split = not all(isinstance(it, Special) for it in cells.labels)
+        if Special.TOTAL in cells.labels and not (is_split and key in task.expected.varies_by):
+            task.notes += [f"only its totals over {key} are needed."] * is_split
             table.keep(table.keys.pop(key).among(Special.TOTAL))
     keys = [key for key, cells in table.keys.items() if Special.TOTAL in cells.labels]
     if not keys:
