@@ -225,7 +225,7 @@ class _Editor:
         found = self._charted.once(make, lambda: self._of_each_area(self._charted, make))
         for table in next(iter(found.values())):
             if table.kind in kinds and (charts := pictures.drawable(table)):
-                about = charts[0].title if len(charts) == 1 else table.title
+                about = charts[0].title if len(charts) == 1 and not charts[0].bands else table.title
                 title = self._title(about, table.areas, table.period, table.scenario)
                 yield self._picture(title, functools.partial(pictures.lines, table, charts))
 

@@ -79,7 +79,7 @@ def lines(table: Table, charts: Sequence[Lines]) -> Figure:
             axes, years or [each.text for each in along], series, chart._replace(lines=labels)
         )
         axes.set_xlabel("" if years else table.stub)
-        if len(found) > 1:
+        if len(found) > 1 or table.scenario is None:
             beside = (
                 {"loc": "center left", "bbox_to_anchor": (1.01, 0.5)} if len(charts) == 1 else {}
             )

@@ -23,7 +23,8 @@ function draw(plot, traces, layout) {
 // Plotly needs to know the size, so a figure is drawn once it is on the page.
 function figure(title, unit, height, paint) {
   const plot = el("div", { role: "img", "aria-label": `${title}, ${unit}`, style: `height: ${height}px` });
-  undrawn.push(() => plot.isConnected && paint(plot));
+  plot.paint = () => paint(plot);
+  undrawn.push(() => plot.isConnected && plot.paint());
   return el("figure", { class: "chart" }, el("figcaption", {}, title, el("small", {}, capital(unit))), plot);
 }
 
@@ -62,7 +63,7 @@ function chartOf(table, { title, unit, lines, bands }, height) {
     const fillcolor = `rgba(0, 114, 178, ${0.14 + (0.24 * depth) / bands.length})`;
     return [{ ...edge(low), showlegend: false }, { ...edge(high), fill: "tonexty", fillcolor }];
   });
-  return found.length > 0 && lineChart(title, unit, found[0][1].heading.decimals ?? 0, [...shades, ...found.map((each) => line(...each))], height);
+  return found.some(([, its]) => its.values.some(Boolean)) && lineChart(title, unit, found[0][1].heading.decimals ?? 0, [...shades, ...found.map((each) => line(...each))], height);
 }
 
 // The [sex][age] of a table by age, from the columns that `keyOf(sex)` names.
@@ -91,7 +92,7 @@ function drawPyramid(plot, table, widest, people, outline, outlineName, band) {
     }
   });
   const power = 10 ** Math.floor(Math.log10(widest || 1));
-  const gap = [0.5, 1, 2, 5].map((factor) => factor * power).find((gap) => widest / gap < (plot.clientWidth < 500 ? 2.5 : 4));
+  const gap = [0.5, 1, 2, 5].map((factor) => factor * power).find((gap) => widest / gap < (plot.clientWidth < 500 ? 2.01 : 4));
   const tickvals = [-3, -2, -1, 0, 1, 2, 3].map((count) => count * gap);
   const marked = ages.filter((age) => ages.length < 25 || age % 5 === 0);
   draw(plot, traces, {

@@ -108,7 +108,7 @@ function printAll() {
 function fitCharts(width) {
   document.body.style.width = width;
   document.body.classList.toggle("paper", width !== "");
-  document.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.relayout(plot, { width: width ? plot.clientWidth : null }));
+  document.querySelectorAll(".js-plotly-plot").forEach((plot) => (plot.paint(), Plotly.relayout(plot, { width: width ? plot.clientWidth : null })));
 }
 
 window.onbeforeprint = () => {
