@@ -117,7 +117,7 @@ def _single_ages(groups: Numbers) -> Numbers:
     fives = np.lib.stride_tricks.sliding_window_view(closed, 5, axis=-1)[..., None, :]
     inner = (fives[..., 1:, :, :] * middle).sum(axis=-1).reshape(*closed.shape[:-1], -1)
     oldest = [(fives[..., -1, :, :] * panel).sum(axis=-1) for panel in last_two]
-    return np.maximum(np.concatenate([inner, *oldest, groups[..., -1:]], axis=-1), 0)
+    return np.asarray(np.concatenate([inner, *oldest, groups[..., -1:]], axis=-1).clip(0))
 
 
 def _add_treated(inputs: HivInputs, blocks: Blocks) -> None:

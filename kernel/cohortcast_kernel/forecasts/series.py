@@ -35,7 +35,7 @@ def recent_history(dates: Ints, values: Floats, in_logs: bool = False) -> Histor
     >>> history.values[0, -4:, 0].tolist(), history.last.tolist()
     ([nan, 1.0, 1.5, 2.0], [2022])
     """
-    whole = ~np.isnan(values).any(axis=-1)
+    whole = np.asarray(~np.isnan(values).any(axis=-1))
     last = dates[len(dates) - 1 - whole[:, ::-1].argmax(axis=1)]
     years = last[:, None] + np.arange(1 - KEPT_YEARS, 1)
     filled = interpolated(dates, np.log(values) if in_logs else values, years)

@@ -55,9 +55,8 @@ def untreated_by_stage(name: str, ages: int) -> Floats:
     """Spectrum's `initial_cd4`, `cd4_progression` or `cd4_mortality`: (stage, age from 15)."""
     first_ages, values = published("cd4_untreated", "age", name)
     bounds = np.unique(first_ages)
-    return values.reshape(len(bounds), -1).T[
-        :, np.digitize(range(FIRST_ADULT_AGE, ages), bounds) - 1
-    ]
+    groups = np.digitize(range(FIRST_ADULT_AGE, ages), bounds) - 1
+    return np.asarray(values.reshape(len(bounds), -1).T[:, groups])
 
 
 def _hump(ages: int, years_to_peak: tuple[int, int]) -> Floats:

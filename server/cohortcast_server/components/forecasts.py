@@ -161,7 +161,7 @@ def _as_settings(component: Component, forecast: Forecast, scope: Scope) -> dict
         path = np.maximum(path, LOWEST_E0)
     level = dataclasses.replace(observed.grid, values=path[..., None], years=forecast.years)
     implied: dict[str, object] = {component.level: level, f"{section}.{FORECAST}": forecast}
-    known = error.origin - (scope.lexis.start - 1.0)
+    known = (error.origin - (scope.lexis.start - 1)).astype(np.float64)
     parameters = {"initial": error.initial, "sigma": error.sigma, "phi": error.phi, "known": known}
     for name, values in parameters.items():
         setting = f"uncertainty.{section}.{name}"

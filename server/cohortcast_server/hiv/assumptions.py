@@ -52,7 +52,7 @@ class Hiv:
         closing = np.concatenate([base[..., :1], base[..., :-1]], axis=-1)
         closing[..., -1] += base[..., -1]
         before, ages = closing.copy(), self.lexis.ages
-        fertile = 1.0 * ((ages >= FIRST_ADULT_AGE) & (ages < ADULTS_BELOW))[None]
+        fertile = ((ages >= FIRST_ADULT_AGE) & (ages < ADULTS_BELOW))[None].astype(np.float64)
         births, nobody_dies = base[..., 0].sum(axis=1), np.ones((1, 2, len(ages) + 1))
         year = Demography(base.copy(), closing, 0 * closing, births, fertile, nobody_dies)
         self.epidemic(regions, base).step(year)

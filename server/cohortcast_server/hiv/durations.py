@@ -42,7 +42,7 @@ class Durations:
     @property
     def states(self) -> int:
         """About how many numbers are kept for each cell."""
-        return self.progression.shape[1]
+        return len(self.progression[0])
 
     def epidemic(self, shared: Assumptions, regions: Ints, base: Floats) -> DurationEpidemic:
         """In `regions`, whose people at the start are `base` (region, sex, age)."""

@@ -54,14 +54,16 @@ def read_treatment(scope: Scope) -> Treatment:
     if counts is None:
         return Treatment(scope.lexis, None, scope.setting("hiv.art_coverage", 0.0))
     if shares:
-        both = np.intersect1d(*(_years_given(grid, scope.lexis) for grid in (counts, shares)))
+        both = np.intersect1d(_years_given(counts, scope.lexis), _years_given(shares, scope.lexis))
         if counts.years is None or shares.years is None or len(both):
             when = "every year" if counts.years is None or shares.years is None else listed(both)
             raise InputError(
                 f"hiv.on_art and hiv.art_coverage are both given for {when}. They make one series:"
                 " give each a year column, and each year in one of them only."
             )
-    return Treatment(scope.lexis, _counts(scope, counts), shares and scope.regional(shares))
+    return Treatment(
+        scope.lexis, _counts(scope, counts), scope.regional(shares) if shares else None
+    )
 
 
 def _years_given(grid: Grid, lexis: LexisGrid) -> Ints:

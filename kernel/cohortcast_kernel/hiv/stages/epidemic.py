@@ -54,7 +54,7 @@ class StageEpidemic:
 
     def misses(self) -> Floats:
         """Two kinds, in whole people: those too few who were eligible, and too many on ART."""
-        return np.floor(self._state.misses.sum(axis=1))
+        return np.asarray(np.floor(self._state.misses.sum(axis=1)))
 
     def by_state(self, people: Floats) -> Floats:
         """The infected adults among `people` (unit, sex, age), as (unit, sex, state).
