@@ -58,7 +58,9 @@ class Embedded:
     def check(self, upload: Upload) -> pb.CheckResponse:
         from cohortcast_server.engine import pipeline
 
-        return pipeline.check(self._request(upload), self._limits)
+        with _as_service_error():
+            width = max(self._workers.threads(), 1)
+        return pipeline.check(self._request(upload), self._limits, width)
 
     def close(self) -> None:
         self._workers.close()

@@ -8,7 +8,7 @@ import pytest
 import cohortcast
 from cohortcast.job import Job
 from cohortcast_proto.v1.projection_pb2_grpc import ProjectionServiceStub
-from cohortcast_server.runtime.limits import Limits
+from cohortcast_server.runtime.limits import Limits, machine_cores
 from cohortcast_server.service.admission import Admission, Full
 from tests.service.servers import Server, ended, wait_for
 from tests.service.test_server import ENDLESS, assert_same
@@ -36,6 +36,23 @@ def test_large_jobs_wait_in_order_in_a_bounded_queue_and_a_small_one_passes():
         finally:
             admission.leave(running)
     assert admission.reserved() == 710
+
+
+@pytest.mark.parametrize(
+    ("files", "most"),
+    [
+        ({"cpu.max": "50000 100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "100000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu.max": "max 100000"}, None),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
+    ],
+)
+def test_a_containers_quota_caps_the_threads(tmp_path, files, most):
+    unlimited = machine_cores(tmp_path)
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(f"{text}\n")
+    assert machine_cores(tmp_path) == (most or unlimited)
 
 
 def test_an_answer_that_is_held_counts_as_memory():

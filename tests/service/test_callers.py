@@ -11,6 +11,7 @@ import grpc
 import pytest
 
 import cohortcast
+from cohortcast.clients import open_service
 from cohortcast.job import Job
 from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_proto.v1.projection_pb2_grpc import ProjectionServiceStub
@@ -110,6 +111,14 @@ def test_a_client_that_caps_its_calls_is_never_turned_away():
         ThreadPoolExecutor(16) as threads,
     ):
         assert all(result.tables for result in threads.map(client.run, [country()] * 48))
+
+
+def test_the_memory_estimate_grows_with_the_threads():
+    def estimate(threads):
+        with open_service(None, threads) as service:
+            return service.check(Job(ENDLESS).upload).size.memory_bytes
+
+    assert estimate(16) > 2 * estimate(1)
 
 
 def test_check_does_not_queue_behind_a_large_job():

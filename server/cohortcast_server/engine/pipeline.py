@@ -23,14 +23,16 @@ def project(
 ) -> Generator[pb.Projection | Event, None, None]:
     """The settings with their defaults filled in; then warnings, rows and progress."""
     findings = Findings()
-    _, scenarios, _ = _prepare(request, limits, findings, runner.width)
+    _, scenarios, size = _prepare(request, limits, findings, runner.width)
+    limits.require("memory_bytes", size.memory_bytes)
+    limits.require("output_bytes", size.output_bytes)
     yield review.with_defaults(request.projection, scenarios[0].plan)
     yield from findings.warnings
     yield from sweep(scenarios, runner)
 
 
-def check(request: Request, limits: Limits, width: int = 2) -> pb.CheckResponse:
-    """All that `project` does before the arithmetic. `width` is how many tasks would run at once."""
+def check(request: Request, limits: Limits, width: int) -> pb.CheckResponse:
+    """What `project` does before it waits for memory. `width` tasks would run at once."""
     findings = Findings()
     inputs, scenarios, size = _prepare(request, limits, findings, width)
     review.try_every_rate(scenarios)
@@ -53,7 +55,6 @@ def _prepare(
     findings.stop_if_faulty()
     scenarios = list(batches_of(plan))
     size = size_of(scenarios, width)
-    limits.require("trajectory_years", size.trajectory_years)
-    limits.require("memory_bytes", size.memory_bytes)
-    limits.require("output_bytes", size.output_bytes)
+    for name in ("trajectory_years", "memory_bytes", "output_bytes"):
+        limits.check(name, getattr(size, name))
     return inputs, scenarios, size

@@ -83,8 +83,9 @@ class Work:
 
     def check(self, request: Request) -> pb.CheckResponse:
         self._await_warmth()
+        limits = self._desk.admission.limits_for(self._seat)
         with Turn(self.runner.cancelled):
-            return pipeline.check(request, self._desk.admission.limits_for(self._seat))
+            return pipeline.check(request, limits, self.runner.width)
 
     def _await_warmth(self) -> None:
         with Turn(self.runner.cancelled):
