@@ -133,6 +133,10 @@ REFUSED = {
     "may separate thousands": HEAD + lines(LABELS, *POINTS),
     '"Thousands".*\n.*scale = 1000': f"PowerCode,{HEAD}" + lines("Thousands", LABELS, F, M),
     '"thousands".*\n.*scale = [.][.][.]': HEAD + BODY + "\nNote: figures are in thousands.\n",
+    '"1 000s"': "Population, 1,000s\n" + HEAD + BODY,
+    'age 20. These columns name no ages: "2O-24"': across("sex", LABELS[:4], "2O-24", LABELS[5:])
+    + across("f", F),
+    '"Capital", "Canberra" agree': regions(Capital=A, Canberra=A, b=B),
     '"millions"': "sex,age,Population (millions)\n" + lines("f", LABELS, F),
     "differ in their unit": f"unit,{HEAD}" + lines(["THS"] + ["NR"] * 17, LABELS, F, M),
     'sex "v", "m" is not': "Edad,V,M\n" + BODY,
@@ -199,6 +203,8 @@ INDICATORS = "Time,Births,LEx,Deaths,DeathsMale,DeathsFemale,NetMigration\n2020,
         ("migration.net", INDICATORS, {(2020,): 13}),
         ("fertility.births", INDICATORS, {(2020,): 61}),
         ("mortality.deaths", INDICATORS, {(2020,): 40}),
+        ("fertility.births", "year,boys,girls\n2018,5,4\n", {(2018,): 9}),
+        ("mortality.e0", "year,age,qx,ex\n2020,0,.1,80\n2020,1,.2,79\n", {(2020,): 80}),
         ("mortality.e0", INDICATORS, {(2020,): 74}),
         ("fertility.tfr", "Year TFR TFR40\n2020 1.622 1.528\n", {(2020,): 1.622}),
         (
@@ -215,12 +221,12 @@ INDICATORS = "Time,Births,LEx,Deaths,DeathsMale,DeathsFemale,NetMigration\n2020,
         ),
         ("migration.net", "2019\t2020\tx\n0.35\t1.284\t\n", {(2019,): 0.35, (2020,): 1.284}),
         ("mortality.mx", "year,age,mx\n1900,0,1\n1900,9,.\n2020,0,2\n", {(2020, 0): 2}),
-        ("hiv.cd4_mortality", "cd4,rate\n>500,.1\n<50,.9\n", None),
+        ("hiv.cd4_mortality", "cd4,rate\n>500,.1\n<50,.9\n", {(500,): 0.1, (0,): 0.9}),
     ],
 )
 def test_each_setting_finds_its_own_values(setting, text, expected, tmp_path):
     table = read(tmp_path, text, setting).table
-    assert cells(table) == expected if expected else table["cd4"].to_pylist() == [500, 0]
+    assert cells(table, [key for key in table.column_names[:-1] if "width" not in key]) == expected
 
 
 @pytest.mark.parametrize(
@@ -234,6 +240,7 @@ def test_each_setting_finds_its_own_values(setting, text, expected, tmp_path):
             {},
             '"45-59" overlaps',
         ),
+        ("mortality.e0", "year,Life expectancy at 65\n2020,21\n", {}, "not of birth"),
         ("migration.net", 'year,"Net migration rate (per 1,000)"\n2020,8\n', {}, "is not net"),
         ("migration.rate", "year,Net migration rate (%)\n2020,.08\n", {}, "scale = 0.01"),
         ("migration.net", "año;saldo\n2020;12.500\n2025;9500\n", {}, "decimal mark"),

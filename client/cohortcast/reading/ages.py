@@ -76,10 +76,10 @@ def read_ages(labels: Sequence[str]) -> list[Span | None]:
             spans[place] = Span(span.start + 1, OPEN)  # "Over 84" after "80-84"
         elif plain(label) == "y open":
             spans[place] = THE_REST
-        elif under := re.fullmatch(r"(\d\d) ?-|- ?(\d\d)", label):
+        elif under := re.fullmatch(r"(\d\d) ?-|- ?(\d\d?)", label):
             bound = int(under[1] or under[2])  # "12-" before 13, or "-15" before 15
             following = min((s.start for s in spans if s and s != span), default=0)
-            spans[place] = Span(0, following) if following in (bound, bound + 1) else span
+            spans[place] = Span(0, following) if following in (bound, bound + 1) and bound else span
     return spans
 
 

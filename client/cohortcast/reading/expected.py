@@ -84,7 +84,9 @@ _MIGRANTS = COUNT + vocabulary(
 _BIRTHS = vocabulary("births livebirths naissances nacimientos nascimentos geburten lebendgeborene")
 _DEATHS = vocabulary("deaths ndx dx deces defunciones obitos gestorbene sterbefalle")
 _MX = vocabulary("mx nmx mxn asdr deathrate deathrates mortalityrate")
-_QX = vocabulary("qx nqx qxn probabilityofdying")
+_QX = vocabulary(
+    "qx nqx qxn probability probabilite probabilidad probabilidade sterbewahrscheinlichkeit"
+)
 _SURVIVAL = vocabulary("survival survivalratio sx sxn")
 _E0 = vocabulary(
     "ex lex lifeexpectancy lifeexpectancyatbirth expectationoflife esperancedevie esperanzadevida "
@@ -110,12 +112,18 @@ _EXPECTED: dict[str, dict[str, Any]] = {
     },
     r"fertility\.births": {"names": _BIRTHS + COUNT, "rivals": _NO_COUNT + _DEATHS},
     r"mortality\.deaths": {"names": _DEATHS + COUNT, "rivals": _NO_COUNT + _BIRTHS},
-    r"fertility\.(tfr|history)": {"names": vocabulary("tfr tf totalfertilityrate isf icf tgf tft")},
+    r"fertility\.(tfr|history)": {
+        "names": vocabulary("tfr tf totalfertilityrate birthsperwoman isf icf tgf tft"),
+        "rivals": vocabulary("crude cbr gfr grr nrr"),
+    },
     r"fertility\.asfr": {"names": (*RATE, "fx", "fertilityrate"), "rivals": ("share", "pasfr")},
     r"fertility\.sex_ratio_at_birth": {"names": vocabulary("srb sexratio boyspergirl")},
     r"mortality\.(mx|pattern)": {"names": _MX + RATE, "rivals": _QX + _SURVIVAL + _OF_LIFE_TABLES},
     r"mortality\.qx": {"names": _QX, "rivals": _MX + _SURVIVAL + _OF_LIFE_TABLES},
-    r"mortality\.survival": {"names": (*_SURVIVAL, "px"), "rivals": _MX + _QX + _OF_LIFE_TABLES},
+    r"mortality\.survival": {
+        "names": (*_SURVIVAL, "px", "probability"),
+        "rivals": _MX + _QX + _OF_LIFE_TABLES,
+    },
     r"e0|^mortality\.history": {"names": ("e0", *_E0), "rivals": _MX + _QX},
     r"progression": {"names": _SHARE},
     r"pattern|shares\.share|brass\.standard|urban_ages|rural_ages": {

@@ -94,13 +94,16 @@ def _likely_mark(doubtful: list[str], largest_whole: float, table: Long, task: T
 def apply_unit(table: Long, task: Task) -> None:
     """Only a field that a standard defines is applied unasked. A unit in words is asked about."""
     scale, sample = task.source.scale, table.values[:2000][np.isfinite(table.values[:2000])]
-    if (powers := table.sheet.find("UNIT_MULT")) and scale is None:
+    powers = table.sheet.find("UNIT_MULT") or table.sheet.find("PowerCode Code")
+    if powers and scale is None:
         cells = table.beside(powers[0])
         if odd := [it for it in cells.labels if not re.fullmatch(r"(-?\d\d?)?", it)]:
-            raise task.ask(f"its UNIT_MULT, {quoted(odd[0])}, is no power of ten.", scale=...)
+            raise task.ask(f"its multiplier, {quoted(odd[0])}, is no power of ten.", scale=...)
         if (factors := np.array([10.0 ** int(it or 0) for it in cells.labels])).max() > 1:
             table.values = table.values * factors[cells.codes]
-            task.notes.append(f"as UNIT_MULT says, it is multiplied by {factors.max():,.0f}.")
+            task.notes.append(
+                f"as {powers[0].name} says, it is multiplied by {factors.max():,.0f}."
+            )
             return
     said = [*table.said, task.layout.unit if (sample % 1).any() else ""]
     for column in table.unused:
@@ -110,6 +113,8 @@ def apply_unit(table: Long, task: Task) -> None:
                 told = f"its rows differ in their unit, under {quoted(column.name)}. Choose one."
                 raise task.ask(told, where={column.reference: ...})
             said.insert(0, labels[0])
+        elif not column.is_numeric and not words.key_named(column.name):
+            table.remarks += column.text.labels if len(column.text.labels) < 3 else []
     stated = ((text, stated_unit(text, task)) for text in dict.fromkeys([*said, *table.remarks]))
     text, units = next((it for it in stated if it[1]), ("", {}))
     told = f"it says {' and '.join(map(quoted, units.values()))}"

@@ -47,7 +47,7 @@ def refuse_nested_regions(table: Long, task: Task) -> None:
     for row, its in alike.items():
         if 1 < len(its) < 4 and len(np.unique(np.frombuffer(row))) >= people.shape[1] / 2:
             told = f"the regions {listed(its)} agree in every cell, and may be the same people."
-            if _are_namesakes(*its[:2]):
+            if _are_namesakes(*its[:2]) or _is_uneven(np.frombuffer(row)):
                 raise task.ask(f"{told} {advice}", where={"region": {"except": ...}})
             task.warnings.append(f"{told} All are counted.")
             return
@@ -59,6 +59,11 @@ def _are_namesakes(one: str, other: str) -> bool:
         {w for w in words.plain(it).split() if len(w) > 2 and w.isalpha()} for it in (one, other)
     )
     return one in other or other in one or bool(ours != theirs and ours & theirs)
+
+
+def _is_uneven(cells: Numbers) -> bool:
+    """Counted people rise and fall with age, whether the sexes take turns or not."""
+    return all(np.count_nonzero(np.diff(np.diff(cells[::step]) > 0)) > 2 for step in (1, 2))
 
 
 def _by_code(codes: Sequence[str]) -> Candidates:

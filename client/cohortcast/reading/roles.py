@@ -64,7 +64,8 @@ def add_named_keys(roles: Roles, sheet: Sheet, task: Task, allowed: Sequence[str
     named: dict[str, list[tuple[int, int, Column]]] = {}
     used, group = roles.used, sheet.find(task.around.group_name or None)
     for column in (column for column in sheet.columns if column not in used):
-        names = (words.key_named(part, tuple(allowed)) for part in reversed(column.heading))
+        names = [words.key_named(part, tuple(allowed)) for part in reversed(column.heading)]
+        names.sort(key=lambda name: not name or name[0] != "age")  # "Age" above "years"
         if read_heading(column.heading[-1]).is_plain and column.figures.any():
             continue  # "Sex" above "Male"
         if name := ("group", -1) if column in group else next(filter(None, names), None):

@@ -70,6 +70,7 @@ def _prove(table: Long, task: Task) -> None:
     figures.refuse_text(table)
     figures.apply_unit(table, task)
     totals.share_out_unknowns(table, task)
+    _drop_needless_keys(table, task)
     if not len(table.values):
         raise InputError("it has no values.")
     for key in (key for key in task.expected.required if key not in table.keys):
@@ -81,6 +82,25 @@ def _prove(table: Long, task: Task) -> None:
     if task.expected.regions_add_up and "region" in table.keys and not task.around.has_tree:
         refuse_nested_regions(table, task)
     _account_for_columns(table, task)
+
+
+def _drop_needless_keys(table: Long, task: Task) -> None:
+    """A life table's expectancy is taken at birth, and the births or deaths of both sexes are added."""
+    if (
+        "age" in table.keys
+        and task.is_for(r"mortality\.(e0|history)")
+        and "age" not in task.expected.varies_by
+    ):
+        ages = table.keys.pop("age")
+        if not (at_birth := ages.where(lambda span: span.start == 0)).any():
+            raise InputError(f"it is of the age {listed(ages.labels)}, and not of birth.")
+        table.keep(at_birth)
+    if task.is_for("births|deaths") and "sex" in table.keys and table.keys["sex"].labels[1:]:
+        groups, count = table.groups(["sex"])
+        if (np.bincount(groups) == 2).all():
+            table.values = np.bincount(groups, table.values, count)[groups]
+            table.keep(table.keys.pop("sex").among("male"))
+            task.notes.append("its two sexes are added.")
 
 
 def _drop_gaps(table: Long, task: Task) -> None:

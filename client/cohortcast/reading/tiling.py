@@ -149,16 +149,30 @@ def _contradiction(rows: dict[Span, Numbers], kept: list[Span], step: float, tas
 def require_all_ages(table: Long, task: Task) -> None:
     """Columns that were passed over may hold the ages that a population lacks."""
     spans = _spans(table)
-    if not spans or not (spans[-1].width or spans[0].start):
+    if not spans:
         return
     numbers = [column.number for column in table.roles.values]
-    is_wide = "age" in next(iter(table.roles.values.values()))
-    near = [c for c in table.unused if is_wide and c.number >= min(numbers) - 1 and c.figures.any()]
+    is_listed = (
+        "age" not in next(iter(table.roles.values.values())) or "value" in task.source.columns
+    )
+    near = [
+        c
+        for c in table.unused
+        if not is_listed and c.number >= min(numbers) - 1 and c.figures.any()
+    ]
+    near = [] if near and _adds_up(table) else [c for c in near if task.expected.fit(c.name) >= 0]
     hint = f" These columns name no ages: {listed(c.name for c in near)}." if near else ""
-    is_young = spans[-1].width and spans[-1].end <= _YOUNGEST_END and not task.is_for("held_out")
-    if is_young or (near and "value" not in task.source.columns and not _adds_up(table)):
+    ends = [0, *(span.end for span in spans)]
+    lacking = [end for end, span in zip(ends, spans, strict=False) if 0 <= end < span.start]
+    lacking += [ends[-1]] * bool(spans[-1].width)
+    is_young = spans[-1].width and ends[-1] <= _YOUNGEST_END and not task.is_for("held_out")
+    if is_young or (near and lacking):
         raise InputError(
-            f"its ages are too coarse or incomplete: they run from {quoted(spans[0])} to"
-            f" {quoted(spans[-1])}.{hint} A projection needs all ages, best in single years or"
-            " five-year groups. `labels` can say which age a heading means."
+            f"its ages are too coarse or incomplete: it has {listed(spans)}, and no group from age"
+            f" {lacking[0]}.{hint} A projection needs all ages, best in single years or five-year"
+            " groups. `labels` can say which age a heading means."
+        )
+    if ends[-1] != OPEN and any(column.number == max(numbers) + 1 for column in near):
+        task.warnings.append(
+            f"its last age, {spans[-1]}, is taken to hold all who are older.{hint}"
         )

@@ -8,7 +8,7 @@ from cohortcast.reading.expected import Kind
 from cohortcast.reading.task import Task
 
 _PER = r"\b(?:per|pour|por|je|pro)[ _]"
-_TIMES = r"(?:\b(?:in|en|em|x|unit:?|units:)|[(*\xd7])[ _]?"
+_TIMES = r"(?:\b(?:in|en|em|x|unit:?|units:)|[(\[*\xd7])[ _]?"
 _THOUSAND, _END = r"1[ ,.']?000", r"(?![ ,.']?\d)"
 # Neither "5 million people" nor "to the nearest thousand" gives a unit.
 _NO_UNIT = r"(?<![\d] )(?<!nearest )(?<!per )(?<!per_)(?<![^\W_])"
@@ -17,12 +17,15 @@ _UNITS = {
     0.0001: rf"{_PER}10[ ,.']?000{_END}",
     0.00001: rf"{_PER}100[ ,.']?000{_END}",
     0.01: rf"(?<!\d)(?<!\d )(?:%|\bper ?cent(?:age)?s?\b)|\bpct\b|{_PER}100{_END}|prozent\b",
-    1000: rf"{_NO_UNIT}(?:thousands?\b(?! sep)|ths\b|tsd\b|thous\b|milliers|milhares|tausend|tusen"
+    1000: rf"{_NO_UNIT}(?:thousands?\b(?! sep| oaks| isl)|ths\b|tsd\b|thous\b|milliers|milhares|tausend|tusen"
     rf"|migliaia|en miles|miles de|000s\b)|\((?:miles|mil|k)\)|(?<!\d)['\u2019(]000"
-    rf"|{_TIMES}{_THOUSAND}{_END}s?|(?<![^,(] )\b{_THOUSAND}(?:'?s\b| pers| people| inhab)",
+    rf"|{_TIMES}{_THOUSAND}{_END}s?|\b{_THOUSAND}'?s\b|(?<=[a-z] )1000$"
+    rf"|(?<![^,(] )\b{_THOUSAND} (?:pers|people|inhab)",
+    100: r"\bin hundreds\b|\(hundreds\)",
     10_000: rf"{_TIMES}10[ ,.']?000{_END}",
     100_000: rf"{_NO_UNIT}lakhs?\b",
-    1_000_000: rf"{_NO_UNIT}(?:millions?\b|millionen|mio\b|mln\b|millones|milh[oõ]es)",
+    1_000_000: rf"{_NO_UNIT}(?:millions?\b|millionen|mio\b|mln\b|millones|milh[oõ]es)"
+    r"|\bmill\.|\(mn\)",
 }
 _ANY = re.compile("|".join(f"({pattern})" for pattern in _UNITS.values()), re.IGNORECASE)
 
