@@ -47,6 +47,7 @@ def test_a_published_file_gives_its_totals(name):
     for sex in ("female", "male"):
         found = pc.sum(table.filter(pc.field("sex") == sex)["population"]).as_py() or 0
         assert found == pytest.approx(float(expected[f"total_{sex}"] or 0), abs=0.51)
+    assert len(set(table["age"].to_pylist())) >= 17
     regions = set(table["region"].to_pylist()) if "region" in table.column_names else {"total"}
     assert len(regions) == int(expected["regions"])
     if not name.startswith("wpp"):

@@ -2,12 +2,14 @@
 
 import itertools
 import json
+import re
 
 import pytest
 
 import cohortcast
 from cohortcast import InputError
 from cohortcast.reading import Surroundings
+from tests.outside import ROOT
 from tests.reading.layouts import cells, read
 
 PX = """CHARSET="ANSI";
@@ -150,12 +152,19 @@ def components(census, last):
         (2019, 12, "base.population", 2019, 12),
         (2019, 12, "base.earlier", 2010, 3),
         (2020, 14, "base.population", 2020, 14),
+        ("2020int", 12, "base.population", 2019, 11),
         (2023, 5, "base.population", 2023, 5),
         (2023, 5, "base.earlier", 2020, 2),
     ],
 )
 def test_county_estimates_need_no_choices(write, vintage, years, setting, year, code, tmp_path):
-    reading = read(tmp_path, write(years), setting, Surroundings(vintage), f"cc-est{vintage}.csv")
+    reading = read(
+        tmp_path,
+        write(years),
+        setting,
+        Surroundings(year if setting == "base.population" else vintage),
+        f"cc-est{vintage}.csv",
+    )
     assert cells(reading.table) == {
         (county, year, sex, 5 * group): people(county, code, sex == "female", group)
         for county, sex, group in itertools.product(COUNTIES, ["female", "male"], range(18))
@@ -176,19 +185,13 @@ def test_components_of_change_are_dated_by_the_july_that_they_start_from(setting
     assert found == {(c, y): level + y % 100 + 1 for c in COUNTIES for y in (2020, 2021, 2022)}
 
 
-def test_the_census_bureaus_downloads_are_a_whole_projection(tmp_path):
-    estimates, changes = tmp_path / "cc-est2019-alldata.csv", tmp_path / "co-est2019-alldata.csv"
-    estimates.write_text(all_data(12))
-    changes.write_text(components(2010, 2019))
-    settings = {
-        "start": 2019,
-        "end": 2020,
-        "base": {"population": estimates, "earlier": estimates},
-        "fertility": {"tfr": 1.8, "births": changes},
-        "mortality": {"e0": 79, "deaths": changes},
-        "regions": {"tree": changes},
-    }
-    rows = cohortcast.run(settings)["totals"].to_pylist()
+def test_the_manuals_lines_read_a_state_from_the_census_bureaus_files(tmp_path):
+    block = re.search(r"```toml\n(start.*?)```", (ROOT / "docs/input-files.md").read_text(), re.S)
+    (tmp_path / "projection.toml").write_text(block[1])
+    (tmp_path / "cc-est2019-alldata-35.csv").write_text(re.sub(r"\n050,08.*", "", all_data(12)))
+    (tmp_path / "co-est2019-alldata.csv").write_text(components(2010, 2019))
+    rows = cohortcast.run(tmp_path)["totals"].to_pylist()
     found = {row["region"]: row["population"] for row in rows if row["year"] == 2019}
     state = itertools.product(["35001", "35003"], [12], [0, 1], range(18))
+    assert found.keys() == {"State 35", "35001", "35003"}
     assert found["State 35"] == pytest.approx(sum(people(*cell) for cell in state))

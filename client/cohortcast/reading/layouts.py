@@ -39,11 +39,17 @@ def _years(census: int, *in_april: str) -> dict[str, Any]:
     return {"year": dict(enumerate(days, 1))}
 
 
+def _between_censuses(first: int) -> dict[str, Any]:
+    last = {12: f"{first + 10}-04-01", 13: f"{first + 10}-07-01"}
+    return {"year": _years(first, "base")["year"] | last}
+
+
 _FIVES = {n: f"{5 * n - 5}-{5 * n - 1}" for n in range(1, 18)} | {18: "85+"}
 _2010S = _years(2010, "census", "base")
 # A year's column holds the twelve months before its July, and a census year's only three.
 _FLOW_YEARS = {"year": {year: year - 1 for year in range(1991, 2100)}}
 _US = Layout("the US Census Bureau's estimates", "SUMLEV STATE COUNTY")
+_FLOWS = Layout("the US Census Bureau's components, whose 2011 is the year from July 2010")
 _CODED = replace(_US, headings="SUMLEV YEAR")
 _FIPS: dict[str, Any] = {"digits": {"STATE": 2, "COUNTY": 3}, "where": {"SUMLEV": 50}}
 _TREE = {"parent": "STNAME", "name": "CTYNAME"}
@@ -65,9 +71,9 @@ LAYOUTS = (
     replace(_CODED, named="cc-est2020", headings="SUMLEV YEAR=14",
             labels={"year": _2010S["year"] | {13: "2020-04-01", 14: "2020-07-01"}}),
     replace(_CODED, named="cc-est202[1-9]", labels=_years(2020, "base")),
-    replace(_CODED, named="co-est00int",
-            labels={"year": _years(2000, "base")["year"] | {12: "2010-04-01", 13: "2010-07-01"}}),
-    *(replace(_US, headings=f"SUMLEV ESTIMATESBASE{census}", settings="births|deaths",
+    replace(_CODED, named="co-est00int", labels=_between_censuses(2000)),
+    replace(_CODED, named="cc-est2020int", labels=_between_censuses(2010)),
+    *(replace(_FLOWS, headings=f"SUMLEV ESTIMATESBASE{census}", settings="births|deaths",
               where={"year": {"min": census}}, labels=_FLOW_YEARS)
       for census in (2000, 2010, 2020)),
     # Where a border moved, "1990-" is the land before and "1990+" the land after.

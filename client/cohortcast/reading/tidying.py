@@ -85,7 +85,7 @@ def _prove(table: Long, task: Task) -> None:
 
 
 def _drop_needless_keys(table: Long, task: Task) -> None:
-    """A life table's expectancy is taken at birth, and the births or deaths of both sexes are added."""
+    """A life table's expectancy is taken at birth. Births or deaths of both sexes are added."""
     if (
         "age" in table.keys
         and task.is_for(r"mortality\.(e0|history)")
@@ -98,7 +98,7 @@ def _drop_needless_keys(table: Long, task: Task) -> None:
     if task.is_for("births|deaths") and "sex" in table.keys and table.keys["sex"].labels[1:]:
         groups, count = table.groups(["sex"])
         if (np.bincount(groups) == 2).all():
-            table.values = np.bincount(groups, table.values, count)[groups]
+            table.values = np.bincount(groups, table.values, count)[groups].astype(float)
             table.keep(table.keys.pop("sex").among("male"))
             task.notes.append("its two sexes are added.")
 

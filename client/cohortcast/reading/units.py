@@ -17,8 +17,9 @@ _UNITS = {
     0.0001: rf"{_PER}10[ ,.']?000{_END}",
     0.00001: rf"{_PER}100[ ,.']?000{_END}",
     0.01: rf"(?<!\d)(?<!\d )(?:%|\bper ?cent(?:age)?s?\b)|\bpct\b|{_PER}100{_END}|prozent\b",
-    1000: rf"{_NO_UNIT}(?:thousands?\b(?! sep| oaks| isl)|ths\b|tsd\b|thous\b|milliers|milhares|tausend|tusen"
-    rf"|migliaia|en miles|miles de|000s\b)|\((?:miles|mil|k)\)|(?<!\d)['\u2019(]000"
+    1000: rf"{_NO_UNIT}(?:thousands?\b(?! sep| oaks| isl)|ths\b|tsd\b|thous\b|milliers"
+    rf"|milhares|tausend|tusen|migliaia|en miles|miles de|000s\b)"
+    rf"|\((?:miles|mil|k)\)|(?<!\d)['\u2019(]000"
     rf"|{_TIMES}{_THOUSAND}{_END}s?|\b{_THOUSAND}'?s\b|(?<=[a-z] )1000$"
     rf"|(?<![^,(] )\b{_THOUSAND} (?:pers|people|inhab)",
     100: r"\bin hundreds\b|\(hundreds\)",
