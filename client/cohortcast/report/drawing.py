@@ -37,7 +37,8 @@ def lines(
                 linestyle=_DASHES[0 if chart.bands else place % len(_DASHES)],
                 marker="o" if known.sum() < 3 else "",
                 linewidth=1.7,
-                label=label,
+                # Matplotlib leaves out of the legend what starts with an underscore.
+                label="\N{ZERO WIDTH SPACE}" * label.startswith("_") + label,
             )
     for depth, (label, low, high) in enumerate(chart.bands):
         if low in series and high in series:

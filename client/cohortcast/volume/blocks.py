@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # Line ends, and what XML cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
+# After a name in Arabic or Hebrew, a title's years would run backwards.
+_RIGHT_TO_LEFT = re.compile("(?<=[\u0590-\u08ff])(?=, \\d| \\()")
 
 
 class Title(NamedTuple):
@@ -88,7 +90,7 @@ def runs(headings: Sequence[Heading]) -> list[tuple[str, list[int]]]:
 
 
 def one_line(text: str) -> str:
-    return _UNPRINTABLE.sub(" ", text)
+    return _RIGHT_TO_LEFT.sub("\N{LEFT-TO-RIGHT MARK}", _UNPRINTABLE.sub(" ", text))
 
 
 def capital(text: str) -> str:

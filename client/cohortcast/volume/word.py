@@ -22,7 +22,7 @@ from cohortcast.volume.panels import Cell, Panel, panels
 from cohortcast.volume.word_styles import FONT, INK, empty_document, room
 
 _HERE = "The body goes here."
-_KEEP, _NEW_PAGE, _BOLD = "<w:keepNext/>", "<w:pageBreakBefore/>", "<w:b/>"
+_KEEP, _NEW_PAGE, _BOLD = "<w:keepNext/>", "<w:pageBreakBefore/>", "<w:b/><w:bCs/>"
 _AS_PICTURE = b"""#set page(width: auto, height: auto, margin: 0pt)
 #image(bytes(sys.inputs.svg), format: "svg")"""
 

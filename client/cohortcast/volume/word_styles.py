@@ -109,6 +109,9 @@ def _restyled(
     else:
         style.base_style = styles["Normal"]
     style.font.size, style.font.bold = Pt(size), more.get("bold")
+    # Arabic, Devanagari and the like have a size and a weight of their own.
+    style.font.cs_bold = more.get("bold")
+    style.element.rPr.sz.addnext(parse_xml(f'<w:szCs {nsdecls("w")} w:val="{2 * size:.0f}"/>'))
     if "colour" in more:
         style.font.color.rgb = RGBColor.from_string(more["colour"])
     spacing = {"space_before": Pt(before), "space_after": Pt(after), "line_spacing": 1.0}

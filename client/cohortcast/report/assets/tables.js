@@ -35,7 +35,7 @@ function series(table, key) {
 }
 
 function titleOf({ title, area, period, scenario }) {
-  const facts = [title, areas.size > 1 && area?.label, period].filter(Boolean).join(", ");
+  const facts = [title, areas.size > 1 && area?.label, period].filter(Boolean).join(", ").replace(/(?<=[\u0590-\u08ff])(?=, \d)/g, "\u200e"); // or the years would run backwards
   return scenario && data.scenarios.length > 1 ? `${facts} (${scenario})` : facts;
 }
 
