@@ -16,6 +16,7 @@ _CONVENTIONS = {
     "un-2024": "The order of events in a step is that of the UN's World Population Prospects 2024.",
     "un-2019": "The order of events in a step is that of the UN's World Population Prospects 2019.",
     "spectrum-midyear": "The step is that of Spectrum's DemProj before version 6.2.",
+    "age-reached": "Rates are those of the age that a cohort reaches in the year.",
     "rup": "Events are counted by calendar year around mid-year populations, after the US Census"
     " Bureau's program RUP.",
 }
@@ -29,6 +30,7 @@ _SAID = {
         "base.census_date": "The count was moved from {plain} to the start.",
         "base.split": "Age groups were split by the method {name}.",
         "base.earlier": "Earlier censuses are {}.",
+        "base.earlier_undercount": "The factor for their undercount is {}.",
         "base.held_out": "People who do not age in place, such as students, are {}.",
     },
     "Fertility": {
@@ -36,6 +38,7 @@ _SAID = {
         "fertility.history": "Its history is {}.",
         "fertility.asfr": "Birth rates by age of mother are {}.",
         "fertility.pattern": "The age pattern is {}.",
+        "fertility.mean_age": "The mean age of childbearing is {}.",
         "fertility.births": "Each region's level is fitted to its births, {}.",
         "fertility.sex_ratio_at_birth": "The number of boys born per girl is {}.",
     },
@@ -56,6 +59,7 @@ _SAID = {
         "migration.departures": "The yearly rate of departures is {}.",
         "migration.flows": "Moves between regions are {}.",
         "migration.internal": "Net gains from other regions are {}.",
+        "migration.trend": "The part of each region's past growth that goes on is {}.",
         "migration.pattern": "The age pattern of migrants is {}.",
     },
     "Regions": {
