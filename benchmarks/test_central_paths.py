@@ -28,11 +28,20 @@ def test_the_step_alone(race, figure, rows, request):
     asfr[..., 15:50] = RANDOM.uniform(0.04, 0.07, (COUNT, rows, 1))
     migrants, ratios = RANDOM.normal(0, 1, (COUNT, rows, 2, AGES)), survival(survival_terms)
     rates = terms.Rates(
-        asfr, np.full((1, 1), 0.49), survival_terms, np.ones((1, 1, 2)), migrants, np.zeros(1)
+        asfr=asfr[:, :, None],
+        survival_terms=survival_terms[:, :, None],
+        multipliers=np.ones((1, 1, 1, 2, AGES)),
+        amount=np.ones((1, 1, 1, 1, 2)),
+        profile=migrants[:, :, None, None],
+        female_share=np.full((1, 1, 1), 0.49),
+        early=np.zeros((1, 1)),
+        newborns=np.ones((1, 1, 1, 1)),
+        transitions=np.empty((1, 1, 0, 2, AGES)),
     )
-    method = terms.Method(terms.UN_2024, 1, AGES, 15, 50, terms.BY_CELL, False, False)
-    paths = central.start_paths(np.full((COUNT, 2, AGES), 500.0), YEARS + 1)
-    people = paths.people.swapaxes(0, 1).copy()
+    by_cell = np.array([[terms.BY_CELL, 0, 0, 0]])
+    method = terms.Method(terms.UN_2024, 1, 1, AGES, 15, 50, False, True, by_cell, None)
+    paths = central.start_paths(method, np.full((COUNT, 1, 2, AGES), 500.0), YEARS + 1)
+    people = paths.people[:, :, 0].swapaxes(0, 1).copy()
     by_year = [
         np.ascontiguousarray(rate.swapaxes(0, 1)) for rate in (ratios, asfr[..., 15:50], migrants)
     ]
@@ -57,7 +66,7 @@ def test_the_step_alone(race, figure, rows, request):
         leapfrog(COUNT),
         rounds=10,
     )
-    np.testing.assert_allclose(paths.people[:, -1], people[-1], 1e-10)
+    np.testing.assert_allclose(paths.people[:, -1, 0], people[-1], 1e-10)
     figure(
         f"Step alone, own rates {request.node.callspec.id}: ns a region-year",
         1e9 * ours / COUNT / YEARS,

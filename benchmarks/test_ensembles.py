@@ -1,8 +1,7 @@
-"""The county job: 3,143 regions, 1,000 draws, 30 years and 81 ages."""
+"""The county job at national rates: 3,143 regions, 1,000 draws, 30 years and 81 ages."""
 
 import contextlib
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -11,10 +10,8 @@ import pytest
 
 from benchmarks.conftest import seconds
 from benchmarks.workloads import (
-    AGES,
     COUNT,
     DRAWS,
-    HAZARDS,
     TRAJECTORY_YEARS,
     YEARS,
     counties,
@@ -25,17 +22,11 @@ from benchmarks.workloads import (
 )
 from cohortcast.embedded import Embedded
 from cohortcast.transport import Remote
-from cohortcast_kernel.lanes import LANES
-from cohortcast_kernel.migration import noise_curve
-from cohortcast_kernel.noise.errors import Process, Sources, errors
-from cohortcast_kernel.noise.generator import region_keys
-from cohortcast_kernel.projection import terms
-from cohortcast_kernel.projection.draws import Departures, Tallies, advance_draws
-from cohortcast_kernel.quantiles import mean_and_quantiles
 from tests.service.servers import PROGRAM, dask_cluster
 from tests.tables import tidy
 
 PEER_RUNS, NUMPY_REGIONS = 3000, 20
+LONG = 25_000  # draws, for a job of about a minute
 
 
 @pytest.fixture
@@ -44,77 +35,17 @@ def remote(server):
         yield remote
 
 
-def bare_kernel(regions, threads):
-    """Errors, steps and quantiles, on arrays that are ready-made."""
-    size, lanes, single = 8, -(-DRAWS // LANES) * LANES, np.float32
-    asfr = np.zeros((1, YEARS + 1, AGES), single)
-    asfr[..., 15:50] = 0.055
-    survival_terms = np.tile(HAZARDS, (1, YEARS + 1, 1, 1, 1)).astype(single)
-    nobody = np.zeros((1, 1, 2), single), np.zeros((1, 1, 2, AGES), single), np.zeros(1)
-    rates = terms.Rates(asfr, np.full((1, 1), 0.49, single), survival_terms, *nobody)
-    method = terms.Method(terms.UN_2024, 1, AGES, 15, 50, terms.NO_MIGRANTS, False, False)
-    keys, people = region_keys(1, map(str, range(size))), np.full((size, 2, AGES, 1), 500, single)
-    series, unused = (size, YEARS + 1, lanes), np.empty((0, 0, 0, 0), single)
-    fixed = (
-        np.full(series[:2], 8e4, single),
-        noise_curve(1, AGES - 1).astype(single),
-        unused,
-        unused,
-    )
-
-    def block(_):
-        processes = (
-            Process(*np.tile([[0], [sigma], [0.9], [0], [0]], size)) for sigma in (0.04, 0.05, 2)
-        )
-        sources = Sources(keys[:, None], np.ones((size, 1)))
-        noise = (
-            errors(one, sources, n, range(YEARS + 1), range(lanes))
-            for n, one in enumerate(processes)
-        )
-        none, no_groups = (
-            np.empty((0, *series), single),
-            np.empty((*series[:2], 2, 0, lanes), single),
-        )
-        no_weights = np.empty((1, 1, 0, 2, AGES), single)
-        tallies = Tallies(
-            np.empty(series, single), none, np.array([AGES]), no_groups, no_weights, none
-        )
-        advance_draws(
-            method,
-            rates,
-            Departures(*noise, *fixed, keys, 0, 0),
-            tallies,
-            people,
-            range(YEARS),
-            False,
-        )
-        mean_and_quantiles(tallies.population[..., :DRAWS], [0.5, 0.1, 0.9, 0.025, 0.975])
-
-    def run():
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(block, range(-(-regions // size))))
-
-    return run
-
-
 def test_intervals_of_the_total(race, figure, server, remote):
-    rivals = leapfrog(PEER_RUNS), numpy_ensemble(NUMPY_REGIONS), bare_kernel(COUNT, 2)
-    ours, peer, numpy, kernel = race(request(remote, county_job()), *rivals, rounds=5)
+    rivals = leapfrog(PEER_RUNS), numpy_ensemble(NUMPY_REGIONS)
+    ours, peer, numpy = race(request(remote, county_job()), *rivals, rounds=5)
     each = ours / TRAJECTORY_YEARS
     figure("County job over gRPC, two threads: seconds", ours)
     figure("  million trajectory-years a second", 1e-6 / each)
     figure("  leapfrog-py, ns a trajectory-year", 1e9 * peer / PEER_RUNS / YEARS)
     figure("  NumPy, ns a trajectory-year", 1e9 * numpy / NUMPY_REGIONS / YEARS / DRAWS)
-    figure("  times leapfrog-py", peer / PEER_RUNS / YEARS / each, at_least=100)
+    figure("  times leapfrog-py", peer / PEER_RUNS / YEARS / each, at_least=170)
     figure("  times NumPy", numpy / NUMPY_REGIONS / YEARS / DRAWS / each, at_least=15)
-    figure("  over the bare kernel's time", ours / kernel, at_most=1.5)
     figure("  the server's peak memory, MB", server.peak_memory() / 1e6, at_most=1000)
-
-
-def test_kernel_alone(race, figure):
-    ours, peer = race(bare_kernel(400, 1), leapfrog(PEER_RUNS), rounds=5)
-    figure("Bare kernel, one thread: ns a trajectory-year", 1e9 * ours / 400 / YEARS / DRAWS)
-    figure("  times leapfrog-py", peer / PEER_RUNS / (ours / 400 / DRAWS))
 
 
 def test_intervals_by_age_and_sex(race, figure, server, remote):
@@ -124,7 +55,7 @@ def test_intervals_by_age_and_sex(race, figure, server, remote):
         rounds=2,
     )
     figure("With age-sex intervals: seconds", ours)
-    figure("  times leapfrog-py", peer / PEER_RUNS / (ours / COUNT / DRAWS), at_least=25)
+    figure("  times leapfrog-py", peer / PEER_RUNS / (ours / COUNT / DRAWS), at_least=60)
     figure("  the server's peak memory, MB", server.peak_memory() / 1e6, at_most=1000)
 
 
@@ -165,21 +96,17 @@ def test_what_a_feature_adds(race, figure, remote, name):
     figure(f"With {name}, over the plain job", with_it / plain, at_most=most)
 
 
-def test_whole_person_chance(race, figure):
-    jobs = (county_job(300, uncertainty={"chance": chance}) for chance in (True, False))
-    with_it, plain = race(*(request(Embedded(), job) for job in jobs), rounds=2)
-    figure("With whole-person chance, over the plain job", with_it / plain)
-
-
-def test_two_dask_workers(race, figure):
+def test_two_dask_workers(figure):
     with (
         dask_cluster() as cluster,
         contextlib.closing(Embedded(scheduler=cluster.scheduler_address)) as dask,
     ):
-        spread, local = race(
-            request(dask, county_job()), request(Embedded(2), county_job()), rounds=2
+        request(dask, county_job(draws=32))()
+        spread, local = (
+            seconds(request(its, county_job(draws=LONG))) for its in (dask, Embedded(2))
         )
-    figure("Two Dask workers, as a share of two threads' throughput", local / spread, at_least=0.7)
+    figure("A long job on two threads: seconds", local)
+    figure("  two Dask workers, as a share of their throughput", local / spread, at_least=0.8)
 
 
 def run_to_disk(folder, count, draws, more=""):

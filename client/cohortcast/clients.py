@@ -107,10 +107,7 @@ def backtest_projection(
     regions = regions if isinstance(regions, Mapping) else vars(regions)
     tables = {name: regions.get(name) for name in ("tree", "changes")}
     if folder != Path():
-        # The projection's files lie beside it, and those named here do not.
-        history, tree = (
-            Path(its).resolve() if isinstance(its, str | Path) else its for its in (history, tree)
-        )  # type: ignore[assignment]
+        history, tree = _from_here(history), None if tree is None else _from_here(tree)
     tables |= {} if tree is None else {"tree": tree}
     return Projection(
         start=start,
@@ -120,6 +117,11 @@ def backtest_projection(
         folder=folder,
         **{name: given[name] for name in kept if name in given},
     )
+
+
+def _from_here(table: Input) -> Input:
+    """A projection's files lie beside it, and those named with it do not."""
+    return Path(table).resolve() if isinstance(table, str | Path) else table
 
 
 @contextlib.contextmanager

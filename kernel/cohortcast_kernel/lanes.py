@@ -36,7 +36,7 @@ Numbers = Any
 def aligned(*shape: int) -> Floats32:
     """An uninitialised array in which no lanes lie across a cache line."""
     room = np.empty(math.prod(shape) + LANES, np.float32)
-    skip = -room.ctypes.data % CACHE_LINE // room.itemsize
+    skip = -room.__array_interface__["data"][0] % CACHE_LINE // room.itemsize
     return room[skip : skip + math.prod(shape)].reshape(shape)
 
 
@@ -86,9 +86,9 @@ def splat(builder: Any, scalar: Any, width: int = LANES) -> Any:
     return builder.shuffle_vector(first, vector, ir.VectorType(_INT, width)(None))
 
 
-def _llvm(builder: Any, name: str, result: Any, value: Any) -> Any:
-    kind = ir.FunctionType(result, [value.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 def _binary(function: Any, on_reals: Any, on_bits: str = "", result: Any = None) -> None:
@@ -160,13 +160,15 @@ any_lane = _only_in_kernels("any_lane")
 counting_from = _only_in_kernels("counting_from")
 # where(condition, if_true, if_false), lane by lane.
 where = _only_in_kernels("where")
+# fused(a, b, c) is a b + c, rounded once. A processor without the instruction is slow at it.
+fused = _only_in_kernels("fused")
 # in_lanes(array, draw) sees 32 draws of an array. With `draw` None, it gives the array as it is.
 in_lanes = _only_in_kernels("in_lanes")
 # row_of(cells, index) is cells[index], for an array or lanes of one.
 row_of = _only_in_kernels("row_of")
 # of_step(array, unit, step) is array[unit, step], where an axis of length one serves for all.
 of_step = _only_in_kernels("of_step")
-# span(first, stop) is a range whose indices never count from the end, so its loop can be vectorised.
+# span(first, stop) is a range whose indices never count from the end, so it can be vectorised.
 span = _only_in_kernels("span")
 # narrowed(lanes, first) keeps REGISTER of them; of a number or a plain array it keeps all.
 narrowed = _only_in_kernels("narrowed")
@@ -198,6 +200,16 @@ type_callable(where)(lambda _: lambda condition, if_true, if_false: _REALS)
 def _where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     sides = (context.cast(builder, values[i], signature.args[i], _REALS) for i in (1, 2))
     return builder.select(values[0], *sides)
+
+
+type_callable(fused)(lambda _: lambda a, b, c: _REALS)
+
+
+@lower_builtin(fused, types.Any, types.Any, types.Any)  # type: ignore[untyped-decorator]
+def _fused(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    pairs = zip(values, signature.args, strict=True)
+    terms = [context.cast(builder, value, kind, _REALS) for value, kind in pairs]
+    return _llvm(builder, f"llvm.fma.v{LANES}f32", _REAL_VECTOR, *terms)
 
 
 # Asks for a contiguous array to be brought into the cache, without waiting for it.

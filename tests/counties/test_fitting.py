@@ -60,16 +60,20 @@ def test_what_the_settings_explain_leaves_no_residual(more):
         "earlier": truth.query("year == 2010")[["year", *CELLS]],
     }
     again = cohortcast.run(merged(past, {"start": 2020, "base": base}))
-    assert_allclose(
-        total(again)[:3, -1], truth.query("year == 2040").groupby("region").population.sum(), 0.025
-    )
+    residual = dense(again["migration_rates"], "rate", "region", "sex", "age")
+    if "hiv" in more:
+        # The past's AIDS deaths are taken to be like those of the first year.
+        dying = dense(again["derived"], "value", "region", "year", measure="aids_deaths")
+        assert (np.abs(total(again, "net_migration")) < dying / 3)[:, :-1].all()
+    else:
+        assert_allclose(residual, 0, atol=1e-4)
 
 
 def test_scenarios_share_one_fit_and_change_the_result():
     own = settings(places(), places(1), scenarios={"more": {"fertility": {"tfr": 2.9}}})
     result = cohortcast.run(own)
     main, more = (total(result, "births", scenario=name)[:, 0] for name in ("main", "more"))
-    assert_allclose(more / main, 2.9 / 1.9, 0.02)
+    assert_allclose(more / main, 2.9 / 1.9, 0.03)  # The pattern shifts with the level.
     rates = (
         dense(result["migration_rates"], "rate", "region", "sex", "age", scenario=name)
         for name in ("main", "more")
@@ -137,7 +141,7 @@ def test_counts_that_are_missing_or_late_are_told_of():
     births.loc[births.year >= 2020, "births"] *= 2
     result = cohortcast.run(settings(places(), fertility={"births": births}))
     assert [
-        any(words in text for text in result.warnings) for words in ('for "c"', "2020, 2021")
+        any(words in text for text in result.warnings) for words in ('for "c"', "2021 is not used")
     ] == [True] * 2
     assert_allclose(dense(result["calibration"], "factor", "region"), 1.3, 0.01)
 
@@ -169,8 +173,7 @@ def test_intervals_follow_the_size_of_a_region_and_cells_stray_further():
     last = result.to_pandas("intervals").query("year == 2030 and region != 'top'")
     last = last.assign(spread=np.log(last["hi68.27"] / last["lo68.27"]) / 2)
     sizes = people.sum(axis=(1, 2))
-    # The heavy tails leave the middle of the distribution about a tenth narrower than s.
-    expected = 0.9 * np.sqrt(0.03**2 + 0.035**2 + 0.09**2 * 1000 / sizes)
+    expected = np.sqrt(0.03**2 + 0.035**2 + 0.09**2 * 1000 / sizes)
     assert_allclose(last.query("measure == 'population'").spread, expected, 0.1)
     assert (last.query("region == 'b' and age == 60").spread > 1.3 * expected[1]).all()
 

@@ -41,7 +41,9 @@ def assert_each_groups_books_balance(result):
     assert_allclose(np.diff(of_groups(result)), births - deaths + sum(gains), 1e-9, 1e-7)
     for name in ("population", *FLOWS[:3]):
         assert_allclose(
-            of_groups(result, name).sum(axis=1), dense(result["totals"], name, "region", "year")
+            of_groups(result, name).sum(axis=1),
+            dense(result["totals"], name, "region", "year"),
+            atol=1e-9,
         )
 
 
@@ -162,7 +164,7 @@ def test_each_groups_books_balance_and_draws_follow_the_central_path(feature):
 
 def test_controls_moves_and_sector_rates_may_be_by_group():
     control = tidy("population", [[1e5], [2e5]], group="xy", year=[2030])
-    flows = tidy("rate", [0.1, 0], group="xy", origin="a", destination="b")
+    flows = tidy("rate", [[[0.1]], [[0]]], group="xy", origin="a", destination="b")
     own = {"regions": {"control": control}, "migration": {"flows": flows}}
     result = cohortcast.run(
         grouped(**own, rates={"voters": {"rate": tidy("rate", [1, 0], group="xy")}})

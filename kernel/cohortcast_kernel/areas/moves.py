@@ -9,7 +9,7 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Floats, Floats32, Ints, Reals
 from cohortcast_kernel.jit import kernel, part
-from cohortcast_kernel.lanes import LANES, aligned, in_lanes
+from cohortcast_kernel.lanes import LANES, aligned, fused, in_lanes
 
 CELLS = (2, 3, 4)
 
@@ -43,7 +43,7 @@ def gains(gone: Floats, routes: Routes, shares: Floats) -> Floats:
 def exchange_draws(
     people: Floats32, pool: Floats32, leaving: Floats, routes: Routes, shares: Floats
 ) -> None:
-    """Add to `people` the `gains` where `leaving` (region,) of `pool` are gone. `pool` may be they."""
+    """Add to `people` the `gains` where `leaving` (region,) of `pool`, or of them, go."""
     column, origins = aligned(len(people), LANES), routes.origins.astype(np.uint32)
     single = leaving.astype(np.float32), shares.astype(np.float32)
     # Views in any layout have one type, and so one compiled kernel.
@@ -86,7 +86,7 @@ def _exchange_cell(
     for region in range(len(column)):
         arrivals = 0.0
         for flow in range(np.uint64(starts[region]), np.uint64(starts[region + 1])):
-            arrivals += shares[flow] * gone[origins[flow]]
+            arrivals = fused(shares[flow], gone[origins[flow]], arrivals)
         stayers = in_lanes(people, 0)[0, region, tile, group, sex, age] - gone[region]
         in_lanes(people, 0)[0, region, tile, group, sex, age] = stayers + arrivals
 

@@ -1,4 +1,4 @@
-"""Draws, in float32, a tile of 32 at a time. Their cells stay in the cache; only tallies come out."""
+"""Draws, in float32, 32 at a time. Their cells stay in the cache; only tallies come out."""
 
 from typing import NamedTuple
 
@@ -63,11 +63,20 @@ class Departures(NamedTuple):
     first_draw: int
 
 
-class _Scratch(NamedTuple):
+class Scratch(NamedTuple):
     cells: Floats32  # (use, group, sex, age, lane)
     spare: Floats32
     sums: Floats32
     changed: Floats32
+
+
+def scratch_for(method: Method) -> Scratch:
+    return Scratch(
+        aligned(7, method.groups, 2, method.ages, LANES),
+        aligned(count_pairs(method) + 2, 2, method.ages, LANES),
+        aligned(method.groups, FIRST_STREAM, LANES),
+        aligned(count_pairs(method), LANES),
+    )
 
 
 def advance_draws(
@@ -77,7 +86,8 @@ def advance_draws(
     tallies: Tallies,
     people: Floats32,
     steps: range,
-    in_place: bool = False,
+    in_place: bool,
+    scratch: Scratch,
 ) -> None:
     """Take `people` (unit, tile or 1, group, sex, age, lane) through `steps`, tallying before each.
 
@@ -85,12 +95,6 @@ def advance_draws(
     """
     if tallies.population.shape[2] % LANES:
         raise ValueError("Draws must fill whole lanes.")
-    scratch = _Scratch(
-        aligned(7, *people.shape[2:]),
-        aligned(count_pairs(method) + 2, *people.shape[3:]),
-        aligned(method.groups, FIRST_STREAM, LANES),
-        aligned(count_pairs(method), LANES),
-    )
     _advance(method, rates, departures, tallies, people, steps.start, steps.stop, in_place, scratch)
 
 
@@ -104,7 +108,7 @@ def _advance(
     first: int,
     stop: int,
     in_place: bool,
-    scratch: _Scratch,
+    scratch: Scratch,
 ) -> None:
     _advance_tiles(method, rates, departures, tallies, people, first, stop, in_place, scratch)
 
@@ -119,7 +123,7 @@ def _advance_tiles(
     first: int,
     stop: int,
     in_place: bool,
-    scratch: _Scratch,
+    scratch: Scratch,
 ) -> None:
     curve = departures.migration.curve
     may_wait = _may_wait(method, departures, tallies) and not in_place
@@ -150,7 +154,7 @@ def _advance_tiles(
 
 
 @part
-def _cells(people: Floats32, scratch: _Scratch) -> Cells:
+def _cells(people: Floats32, scratch: Scratch) -> Cells:
     cells = in_lanes(scratch.cells, 0)
     return Cells(
         opening=row_of(cells, 1),

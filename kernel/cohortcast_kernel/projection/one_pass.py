@@ -6,6 +6,8 @@ people age in place, and it takes a register of draws at a time, so nothing spil
 
 from typing import NamedTuple
 
+import numpy as np
+
 from cohortcast_kernel.arrays import FEMALE, MALE, Floats32
 from cohortcast_kernel.jit import part
 from cohortcast_kernel.lanes import LANES, REGISTER, Number, Numbers, narrowed
@@ -33,41 +35,111 @@ class LateError(NamedTuple):
     curve: Floats32  # (age,)
 
 
+class _Register(NamedTuple):
+    """One register of draws: its cells and its rates."""
+
+    people: Numbers
+    asfr: Numbers
+    terms: Numbers
+    multipliers: Numbers
+    counts: Numbers
+    curve: Floats32
+    size: Number  # of the late error
+    j: Number  # 1 / the factor on death rates
+    bears_first: bool
+
+
+# Births, net migrants, people and weight.
+_Sums = tuple[Number, Number, Number, Number]
+_NO_MIGRANTS, _RATES, _RATES_AND_COUNTS = range(3)
+
+
 @part
 def survive_and_bear(method: Method, year: Year, cells: Cells, error: LateError) -> None:
     """All ages but the youngest. PEOPLE must hold the opening total."""
-    inverse, last, curve = 1.0 / year.mortality_factor, method.ages - 1, error.curve
+    inverse, last, migrants = 1.0 / year.mortality_factor, method.ages - 1, _migrants(method)
+    oldest_mother = min(method.past_fertile, last - 1)
+    bounds = last - 1, oldest_mother, min(max(method.first_fertile - 1, 0), oldest_mother), 0
     for lane in range(0, LANES, REGISTER):
-        people, sums = narrowed(cells.closing, lane), narrowed(cells.sums, lane)
-        asfr, terms = narrowed(year.asfr, lane), narrowed(year.survival_terms, lane)
-        multipliers, counts = narrowed(year.multipliers, lane), narrowed(cells.migrants, lane)
-        j, size = narrowed(inverse, lane), narrowed(error.size, lane)
+        its = _Register(
+            narrowed(cells.closing, lane),
+            narrowed(year.asfr, lane),
+            narrowed(year.survival_terms, lane),
+            narrowed(year.multipliers, lane),
+            narrowed(cells.migrants, lane),
+            error.curve,
+            narrowed(error.size, lane),
+            narrowed(inverse, lane),
+            method.bears_first,
+        )
+        factor, none = 1.0 + its.size * its.curve[last], 0.0 * its.j
+        women = _survivors(its.people[FEMALE, last] * factor, its.j, its.terms, FEMALE, last + 1)
+        men = _survivors(its.people[MALE, last] * factor, its.j, its.terms, MALE, last + 1)
+        found = _reach(its, last, (women, men), migrants, True, (none, none, none, none))
+        for part_of_life in range(3):
+            ages, bears = (bounds[part_of_life], bounds[part_of_life + 1]), part_of_life == 1
+            # Called with constants, each loop is compiled without a test in it.
+            if bears:
+                found = _with_any_migrants(its, ages, migrants, True, found)
+            else:
+                found = _with_any_migrants(its, ages, migrants, False, found)
 
-        factor = 1.0 + size * curve[last]
-        women = _survivors(people[FEMALE, last] * factor, j, terms, FEMALE, last + 1)
-        men = _survivors(people[MALE, last] * factor, j, terms, MALE, last + 1)
-        born = moved = closing = weight = 0.0
-        for age in range(last, 0, -1):
-            factor = 1.0 + size * curve[age - 1]
-            mothers = people[FEMALE, age - 1] * factor
-            female = _survivors(mothers, j, terms, FEMALE, age)
-            male = _survivors(people[MALE, age - 1] * factor, j, terms, MALE, age)
-            if age == last:
-                female, male = female + women, male + men
-            alive, both = female, female + male
-            if method.has_multipliers or len(method.streams):
-                female = _with_migrants(method, female, multipliers, counts, FEMALE, age)
-                male = _with_migrants(method, male, multipliers, counts, MALE, age)
-                moved, both = moved + (female + male - both), female + male
-            if method.first_fertile <= age <= method.past_fertile:
-                born += asfr[age - 1] * mothers
-                born += asfr[age] * (alive if method.bears_first else female)
-            people[FEMALE, age], people[MALE, age] = female, male
-            closing, weight = closing + both, weight + curve[age] * both
-
+        (born, moved, closing, weight), sums = found, narrowed(cells.sums, lane)
         sums[BORN_TO_MOTHERS] = born * narrowed(year.fertility_factor, lane) * (method.step / 2)
         sums[DEATHS], sums[NET_MIGRATION] = max(sums[PEOPLE] + moved - closing, 0.0), moved
         sums[PEOPLE], sums[WEIGHT] = closing, weight
+
+
+@part
+def _with_any_migrants(
+    its: _Register, ages: tuple[int, int], migrants: int, bears: bool, sums: _Sums
+) -> _Sums:
+    if migrants == _NO_MIGRANTS:
+        return _down(its, ages, _NO_MIGRANTS, bears, sums)
+    if migrants == _RATES:
+        return _down(its, ages, _RATES, bears, sums)
+    return _down(its, ages, _RATES_AND_COUNTS, bears, sums)
+
+
+@part
+def _down(its: _Register, ages: tuple[int, int], migrants: int, bears: bool, sums: _Sums) -> _Sums:
+    for age in range(ages[0], ages[1], -1):
+        sums = _reach(its, age, None, migrants, bears, sums)
+    return sums
+
+
+@part
+def _reach(
+    its: _Register,
+    age: int,
+    staying: tuple[Number, Number] | None,
+    migrants: int,
+    bears: bool,
+    sums: _Sums,
+) -> _Sums:
+    """P'(x) = P(x - 1) S(x) K(x) + M(x). The open group also has those `staying` in it."""
+    born, moved, closing, weight = sums
+    before, now = np.uint64(age - 1), np.uint64(age)
+    factor = 1.0 + its.size * its.curve[before]
+    mothers = its.people[FEMALE, before] * factor
+    female = _survivors(mothers, its.j, its.terms, FEMALE, now)
+    male = _survivors(its.people[MALE, before] * factor, its.j, its.terms, MALE, now)
+    if staying is not None:
+        female, male = female + staying[FEMALE], male + staying[MALE]
+    alive, both = female, female + male
+    if migrants != _NO_MIGRANTS:
+        female = _with_migrants(migrants, female, its.multipliers, its.counts, FEMALE, now)
+        male = _with_migrants(migrants, male, its.multipliers, its.counts, MALE, now)
+        moved, both = moved + (female + male - both), female + male
+    if bears:
+        born += its.asfr[before] * mothers + its.asfr[now] * (alive if its.bears_first else female)
+    its.people[FEMALE, now], its.people[MALE, now] = female, male
+    return born, moved, closing + both, weight + its.curve[now] * both
+
+
+@part
+def _migrants(method: Method) -> int:
+    return _RATES_AND_COUNTS if len(method.streams) else int(method.has_multipliers)
 
 
 @part
@@ -76,7 +148,7 @@ def add_newborns(method: Method, year: Year, cells: Cells, error: LateError) -> 
     for sex in range(2):
         born = sums[BIRTHS] * (year.female_share if sex == FEMALE else 1.0 - year.female_share)
         alive = _survivors(born, inverse, year.survival_terms, sex, 0)
-        infants = _with_migrants(method, alive, year.multipliers, cells.migrants, sex, 0)
+        infants = _with_migrants(_migrants(method), alive, year.multipliers, cells.migrants, sex, 0)
         cells.closing[sex, 0] = infants
         sums[DEATHS] += born - alive
         sums[NET_MIGRATION] += infants - alive
@@ -92,8 +164,8 @@ def _survivors(cohort: Number, j: Number, terms: Numbers, sex: int, age: int) ->
 
 @part
 def _with_migrants(
-    method: Method, alive: Number, multipliers: Numbers, counts: Numbers, sex: int, age: int
+    migrants: int, alive: Number, multipliers: Numbers, counts: Numbers, sex: int, age: int
 ) -> Number:
     """Nobody leaves who is not there."""
     people = alive * multipliers[sex, age]
-    return max(people + counts[sex, age], 0.0) if len(method.streams) else people
+    return max(people + counts[sex, age], 0.0) if migrants == _RATES_AND_COUNTS else people

@@ -168,11 +168,11 @@ def _count_ages(
 ) -> None:
     unit, step, draw = place
     cells = in_lanes(tallies.cells[unit, step, draw // LANES], 0)
-    for age in range(method.ages):
-        people = of_step(held_out, unit, 0)[age]
-        for group in range(method.groups):
-            people += cells[group, FEMALE, age] + cells[group, MALE, age]
-        in_lanes(out.people, 0)[age] = people
+    held, everyone = of_step(held_out, unit, 0), in_lanes(out.people, 0)
+    for group in range(method.groups):
+        women, men = row_of(row_of(cells, group), FEMALE), row_of(row_of(cells, group), MALE)
+        for age in range(method.ages):
+            everyone[age] = (everyone[age] if group else held[age]) + women[age] + men[age]
 
 
 @part
@@ -208,22 +208,30 @@ def _add_to_pool(
     later = in_lanes(tallies.cells[unit, min(step + 1, last), tile, group], 0)
     births = in_lanes(tallies.group_births, draw)[unit, min(step, last - 1), group] + _HARDLY_ANYONE
 
-    for index in range(pool.women.shape[3]):
-        age = method.first_fertile + index
-        women = (now[FEMALE, age] + later[FEMALE, age]) * 0.5 + _HARDLY_ANYONE
-        _add(in_lanes(pool.women[at], 0), index, women, is_first)
-        _add(in_lanes(pool.born[at], 0), index, women * in_lanes(schedules.asfr, 0)[age], is_first)
+    asfr, risks = in_lanes(schedules.asfr, 0), in_lanes(schedules.dying, 0)
+    women, born = in_lanes(pool.women[at], 0), in_lanes(pool.born[at], 0)
+    for index in span(0, pool.women.shape[3]):
+        age = np.uint64(method.first_fertile) + index
+        mean = (now[FEMALE, age] + later[FEMALE, age]) * 0.5 + _HARDLY_ANYONE
+        _add(women, index, mean, is_first)
+        _add(born, index, mean * asfr[age], is_first)
     for sex in range(2):
-        born = births * (year.female_share if sex == FEMALE else 1.0 - year.female_share)
-        _add(in_lanes(pool.births[at], 0), sex, born, is_first)
-        for entry in range(pool.entering.shape[4]):
-            entering = now[sex, entry - 1] + _HARDLY_ANYONE if 0 < entry <= method.ages else born
-            _add(in_lanes(pool.entering[at][sex], 0), entry, entering, is_first)
-            for cause in range(wanted.causes):
-                dying = entering * in_lanes(schedules.dying, 0)[cause, sex, entry]
-                _add(in_lanes(pool.dying[at][cause, sex], 0), entry, dying, is_first)
+        infants = births * (year.female_share if sex == FEMALE else 1.0 - year.female_share)
+        _add(in_lanes(pool.births[at], 0), sex, infants, is_first)
+        cohorts, entering = row_of(now, sex), row_of(in_lanes(pool.entering[at], 0), sex)
+        for cause in range(wanted.causes):
+            risk = row_of(row_of(risks, cause), sex)
+            dying = row_of(row_of(in_lanes(pool.dying[at], 0), cause), sex)
+            for entry in range(method.ages + EXTRA_ENTRIES):
+                cohort = (
+                    cohorts[entry - 1] + _HARDLY_ANYONE if 0 < entry <= method.ages else infants
+                )
+                _add(dying, entry, cohort * risk[entry], is_first)
+                if not cause:
+                    _add(entering, entry, cohort, is_first)
+    everyone, own = in_lanes(pool.people[at], 0), in_lanes(schedules.people, 0)
     for age in range(0 if group else pool.people.shape[3]):
-        _add(in_lanes(pool.people[at], 0), age, in_lanes(schedules.people, 0)[age], is_first)
+        _add(everyone, age, own[age], is_first)
 
 
 @part

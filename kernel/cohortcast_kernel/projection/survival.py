@@ -39,7 +39,7 @@ def survive_and_bear(method: Method, year: Year, cells: Cells, bits: Number | No
     born = births(method, year, year.asfr, mothers, cells)
     _survive(method, year, entering, cells)
     if bits is not None:
-        die_by_chance(cells.closing, cells.dying, 1, method.ages, bits)
+        die_by_chance(cells.closing, cells.dying, cells.spare, 1, method.ages, bits)
     if not _bears_first(method, year):
         _join_late(method, year, cells, 1, method.ages)
     cells.sums[BORN_TO_MOTHERS] = born + births(method, year, year.asfr, cells.closing, cells)
@@ -56,7 +56,7 @@ def add_newborns(method: Method, year: Year, cells: Cells, bits: Number | None) 
         cells.closing[sex, 0] = infants * survival(year, sex, 0)
         cells.dying[sex, 0] = infants - cells.closing[sex, 0]
     if bits is not None:
-        die_by_chance(cells.closing, cells.dying, 0, 1, bits)
+        die_by_chance(cells.closing, cells.dying, cells.spare, 0, 1, bits)
     _join_late(method, year, cells, 0, method.ages if _bears_first(method, year) else 1)
     add_up_events(method, cells)
 

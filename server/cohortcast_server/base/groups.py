@@ -31,11 +31,10 @@ def prepare_groups(scope: Scope, scopes: list[Scope], mortalities: Sequence[Mort
         raise InputError("base.derive_sex.total cannot be used with [groups]. Remove one of them.")
     units, spread = scope.geography.units, scope.geography.spread
     censuses = [read_census(its, its.settings.value("base.population")) for its in scopes]
+    guides: Sequence[Mortality | None] = mortalities or [None for _ in scopes]
     bases = [
         prepare_base(with_setting(its, "base.held_out", None), census, mortality)
-        for its, census, mortality in zip(
-            scopes, censuses, mortalities or [None] * len(scopes), strict=True
-        )
+        for its, census, mortality in zip(scopes, censuses, guides, strict=True)
     ]
     people = np.stack([base.people[units] for base in bases], axis=1)
     mended = [repaired(census, its) for census, its in zip(censuses, scopes, strict=True)]

@@ -115,7 +115,8 @@ def split_ages(
         rows, lived = slice(first, first + _UNITS_AT_ONCE), None
         if mortalities and census.bounds[-1] < lexis.open_age:
             terms = (its.first_step().survival_terms(Units(units[rows])) for its in mortalities)
-            lived = sum(person_years(its[:, 0], lexis.step) for its in terms) / len(mortalities)
+            each = np.broadcast_arrays(*(person_years(its[:, 0], lexis.step) for its in terms))
+            lived = np.mean(each, axis=0)
         with ages_of("base.population"):
             people = census.people[rows]
             parts.append(regroup(people, census.bounds, lexis.step, lexis.open_age, method, lived))

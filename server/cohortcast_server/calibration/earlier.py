@@ -42,7 +42,7 @@ def gaps_before(scope: Scope, earlier: Grid) -> Ints:
 def read_censuses(
     scope: Scope, base: Base, gaps: list[int], why: str, mortality: Mortality | None = None
 ) -> list[Floats]:
-    """The projected regions' ageing people (region, sex, age) at the start, and `gaps` years before it.
+    """The projected regions' ageing people (region, sex, age) at the start, and `gaps` before.
 
     `why` says why other years are left out. `mortality` guides the extension of the open group.
     """

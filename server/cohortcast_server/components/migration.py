@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from cohortcast_kernel.ages import regroup
-from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_kernel.arrays import FEMALE, Floats, Ints
 from cohortcast_kernel.migration import rogers_castro
 from cohortcast_kernel.projection.terms import BY_CELL, BY_SEX, IN_TOTAL
 from cohortcast_proto.errors import InputError
@@ -29,6 +29,8 @@ from cohortcast_server.inputs.rules import TIMINGS
 
 DEFAULT_PATTERN = "fundamental"
 ARRIVALS, DEPARTURES = "migration.arrivals", "migration.departures"
+# Children who are not yet born come and go as women of these ages do.
+_MOTHERS = 20, 35
 RATES_OF = ("cohort", "same-age")
 
 
@@ -143,16 +145,21 @@ class Migration:
             if its
         )
         yearly = np.maximum(np.ones(len(lexis.single_ages)) + rates, 0.0)
-        factors = np.prod([averaged(its, lexis.step) for its in on_the_way(yearly, lexis)], axis=0)
+        mothers = yearly[..., FEMALE, None, min(_MOTHERS[0], lexis.open_age) : _MOTHERS[1]]
+        each_year = on_the_way(yearly, lexis, unborn=mothers.mean(axis=-1, keepdims=True))
+        factors = np.prod([averaged(its, lexis.step) for its in each_year], axis=0)
         if (early := self.early(units)[..., None, None]).any():
             factors = np.where(early > 0, averaged(yearly, lexis.step) ** (lexis.step / 2), factors)
         return np.asarray(factors)
 
 
-def on_the_way(rates: Floats, lexis: LexisGrid) -> list[Floats]:
+def on_the_way(rates: Floats, lexis: LexisGrid, unborn: Floats) -> list[Floats]:
     """For each year of a step: the `rates` (..., single age) of those who end it at each age."""
     ages = np.arange(rates.shape[-1])
-    return [rates.take(np.maximum(ages - left, 0), axis=-1) for left in reversed(range(lexis.step))]
+    return [
+        np.where(ages >= left, rates.take(np.maximum(ages - left, 0), axis=-1), unborn)
+        for left in reversed(range(lexis.step))
+    ]
 
 
 def _stacked(streams: list[Floats], cells: tuple[int, ...]) -> Floats:
@@ -216,7 +223,7 @@ def read_pattern(scope: Scope, totals: Grid) -> Regional | str:
 def read_migration(
     scope: Scope, people: Floats, residual: Grid | None = None, fitted: Multipliers | None = None
 ) -> Migration:
-    """`people` are (region,) at the start. What was learnt from base.earlier is counts, or `fitted`."""
+    """`people` are (region,) at the start. base.earlier gives a `residual`, or `fitted` factors."""
     settings, lexis = scope.settings, scope.lexis
     if "migration.timing" in settings and not lexis.convention.startswith("un-"):
         raise InputError(

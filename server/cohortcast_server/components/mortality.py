@@ -149,7 +149,7 @@ def read_mortality(scope: Scope, variant: Variant, shifts_e0: bool = False) -> M
         scope.findings.note(f"{given.setting} is taken to be by the age reached in the year.")
         if given.ages is not None and (given.values[..., -1] == 1).all():
             scope.findings.warn(
-                f"{given.setting} is 1 at its last age, as in a life table, so all who reach that age"
+                f"{given.setting} is 1 at its last age, as in a life table, so all who reach it"
                 ' die. Under "age-reached" it is by cohort; give a life table as mortality.mx.'
             )
     if kind == "e0":

@@ -163,7 +163,7 @@ def _joined(each: list[_Pieces], units: int) -> Blend:
 
     def by_unit(arrays: list[Floats], kind: type) -> Reals:
         years, _, draws = np.broadcast_shapes(*(array.shape for array in arrays))
-        out = np.empty((units, years, len(each) // units, count, draws), kind)
+        out: Reals = np.empty((units, years, len(each) // units, count, draws), kind)
         for index, array in enumerate(arrays):
             out[index // out.shape[2], :, index % out.shape[2]] = array
         return out.reshape(units, years, -1, draws)

@@ -21,7 +21,7 @@ from cohortcast_server.runtime.caching import cached
 
 @dataclass(frozen=True, eq=False)
 class ScenarioBatch:
-    """One member of a `Scenario`; or, where regions need no sums, draws or steering, all of them."""
+    """One member of a `Scenario`; or, where regions need no sums, draws or control, them all."""
 
     plan: Plan
     scenario: Scenario

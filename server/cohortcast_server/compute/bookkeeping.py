@@ -129,7 +129,8 @@ def _vital_rates(
     plan: Plan, regions: Ints, rates: Rates, path: Trajectory
 ) -> tuple[VitalRates, dict[str, Floats]]:
     """The units' own, and what is needed to pool them for their parents."""
-    step, groups, pool = plan.lexis.step, path.people.shape[2], {}
+    step, groups = plan.lexis.step, path.people.shape[2]
+    pool: dict[str, Floats] = {}
     for group in range(groups):
         given = rates.asfr, rates.female_share, rates.survival_terms
         asfr, female_share, terms = (its[:, :, group] for its in given)

@@ -66,7 +66,7 @@ def accounts_of_draws(batch: ScenarioBatch, counts: Counts) -> Accounts:
         if _SUMMARIES in counts:
             found = counts.pop(_SUMMARIES).swapaxes(0, 1)
         else:
-            pool = summaries.Pool(*(counts[name] for name in _POOL))  # type: ignore[arg-type]
+            pool = summaries.Pool(*(counts[name] for name in _POOL))
             found = summaries.summarise_pool(components.method(), outputs.summaries, pool)
         accounts.own_vital_rates = Summaries.of(found, outputs.summaries.causes > 1)
         accounts.own_median_age = (
@@ -121,7 +121,7 @@ class Drawing:
     def accounts(
         self, draws: range, subareas: Subareas | None, counts: Counts | None
     ) -> Iterator[tuple[Ints, Accounts]]:
-        """As `central_accounts`. `counts` are given if the units were drawn together with others."""
+        """As `central_accounts`. `counts` are given if they were drawn together with others."""
         plan, layout = self.batch.plan, self._keeping.layout
         if counts is None and self.rates:
             ensemble = self.ensemble(draws)
@@ -211,10 +211,10 @@ class Drawing:
         factors = spread[..., None].astype(np.float32) * normals.reshape(
             len(cells), 1, *cells.shape[2:]
         )
-        held_out: Floats32 | float = 0.0
+        held_out: Floats32 = np.zeros(1, np.float32)
         if plan.base.held_out is not None:
-            held_out = plan.base.held_out[regions, None]
-            held_out = bookkeeping.in_bands(plan, plan.output.bounds, held_out)[..., None].astype(
+            held = plan.base.held_out[regions, None]
+            held_out = bookkeeping.in_bands(plan, plan.output.bounds, held)[..., None].astype(
                 np.float32
             )
         ageing = np.maximum(cells - held_out, 0)

@@ -105,7 +105,7 @@ def _memory(batch: ScenarioBatch, width: int) -> int:
         total += len(tree) * a_unit // 2
     if sizes.chunks:
         total += _memory_of_draws(batch, sizes, tasks, family)
-    return total
+    return int(total)
 
 
 def _memory_of_draws(batch: ScenarioBatch, sizes: BlockSizes, tasks: int, family: int) -> int:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_kernel.arrays import Ints
 from cohortcast_kernel.projection.terms import Rates
 from cohortcast_server.compute.batch import ScenarioBatch
 from cohortcast_server.compute.blocks import BlockSizes, UnitBatch, sizes_of
 from cohortcast_server.compute.bookkeeping import Subareas, central_accounts, everyone
-from cohortcast_server.compute.drawing import Drawing
+from cohortcast_server.compute.drawing import Counts, Drawing
 from cohortcast_server.compute.outcome import BlockResult, CountsByDraw
 from cohortcast_server.domain.regional import Units
 from cohortcast_server.projection.central import Trajectory, central_path
@@ -83,7 +83,7 @@ def _project(
     outcome.units += len(regions)
 
 
-def _part(arrays: dict[str, Floats], rows: slice) -> dict[str, Floats]:
+def _part(arrays: Counts, rows: slice) -> Counts:
     return {name: array[rows] for name, array in arrays.items()}
 
 

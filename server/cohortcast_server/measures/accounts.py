@@ -96,7 +96,7 @@ class Accounts:
         if sex is not None and not self.layout.knows_sex:
             return self.unknown()
         band = self.counts[BANDS][:, :, :, position[first] : position[stop]].sum(axis=3)
-        return band[:, :, 0] + band[:, :, 1] if sex is None else band[:, :, sex]
+        return np.asarray(band[:, :, 0] + band[:, :, 1] if sex is None else band[:, :, sex])
 
     def every_age(self) -> Reals:
         """(region, year, sex, age), on the projection's own ages."""
@@ -130,7 +130,7 @@ class Accounts:
         return Accounts(self.layout, {name: change(array) for name, array in self.counts.items()})
 
     def add_to(self, sums: dict[str, Reals]) -> None:
-        """Add these regions to the `sums` of one. Cells of draws stay in float32, for their size."""
+        """Add these regions to the `sums` of one. Cells of draws are many, and stay float32."""
         for name, array in self.counts.items():
             is_large = array.dtype == np.float32 and array.ndim > 3
             total = (

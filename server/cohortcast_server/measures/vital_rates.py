@@ -105,7 +105,7 @@ def of_both_sexes(vitals: VitalRates | Summaries, by_sex: Reals) -> Reals:
 def spared_by_entry(surviving: Floats) -> Floats:
     """From shares by closing age (..., age) to those for each entry of the survival terms."""
     young = surviving[..., :1], surviving[..., :5].prod(axis=-1, keepdims=True)
-    return np.maximum(np.concatenate([surviving, surviving[..., -1:], *young], axis=-1), 1e-12)
+    return np.concatenate([surviving, surviving[..., -1:], *young], axis=-1).clip(1e-12)
 
 
 def with_aids(survival_terms: Floats, surviving: Floats) -> Floats:

@@ -138,7 +138,7 @@ def _base(scope: Scope, people: Grid) -> tuple[Census | None, Base]:
 
 
 def _first_step(scope: Scope, fits: list[Fit], base: Base) -> Floats:
-    """The units' ageing people (unit, group, sex, age) one step after `base`, before any control."""
+    """The units' ageing people (unit, group, sex, age) one step after `base`, uncontrolled."""
     lexis = dataclasses.replace(scope.lexis, end=scope.lexis.start + scope.lexis.step)
     # What it remarks is remarked of the projection itself.
     short = dataclasses.replace(scope, lexis=lexis, findings=Findings())

@@ -167,12 +167,13 @@ def _read_sectors(
         name.partition(".")[0] in _SECTORS and isinstance(grid, Grid) and is_by_group(grid)
         for name, grid in given.items()
     )
-    residents, sectors = _residents(scope, model, base, shares), []
+    residents = _residents(scope, model, base, shares)
+    sectors: list[list[Sector]] = []
     for its in scopes_by_group(scope) if by_group else [scope]:
-        sectors.append(own := [])
+        sectors.append([])
         for read in readers:
             with scope.findings.collecting():
-                own.append(read(its, residents))
+                sectors[-1].append(read(its, residents))
     return sectors
 
 

@@ -132,7 +132,7 @@ def _remark_on_residual(settings: Settings, scope: Scope) -> None:
 
 
 def _replacing_aids_deaths(model: Model) -> Model:
-    """NRR = 1 counts the girls who die of AIDS, whose share hardly depends on the level of births."""
+    """NRR = 1 counts the girls who die of AIDS, a share that births hardly change."""
     assert model.components
     with np.errstate(all="ignore"):
         path = central_path(model, Units(model.regions), RequiredCounts(vitals={"nrr"}))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cohortcast_kernel.areas.cohort_change import carried_on
-from cohortcast_kernel.arrays import Floats, Floats32, Ints
+from cohortcast_kernel.arrays import Floats, Floats32, Ints, Reals
 from cohortcast_kernel.projection.central import Paths, advance, start_paths
 from cohortcast_kernel.projection.terms import (
     BIRTHS,
@@ -163,17 +163,19 @@ class _ByCohort:
         assert self._aids
         paths, rates = self._paths, self._rates
         late = paths.migrants[:, 0, 0] if self._method.convention in (UN_2024, UN_2019) else None
-        births, schedules = paths.sums[:, step, 0, BIRTHS], (its[:, :, 0] for its in rates[:2])
-        self._aids.step(step, self._closing[:, 0], births, *schedules, late)
+        asfr, terms = rates.asfr[:, :, 0], rates.survival_terms[:, :, 0]
+        self._aids.step(
+            step, self._closing[:, 0], paths.sums[:, step, 0, BIRTHS], asfr, terms, late
+        )
 
-    def _move(self, people: Any, step: int) -> None:
+    def _move(self, people: Reals, step: int) -> None:
         carried = self._aids.carried(self._closing[:, 0]) if self._aids else []
         unmet = self._model.move(people, step, carried)[:, 0, 0]
         self._paths.sums[: len(unmet), step, 0, UNMET_EMIGRANTS] += unmet
         if self._aids:
             self._aids.settle(step, carried, self._closing[:, 0])
 
-    def _meet_control(self, people: Any, step: int) -> None:
+    def _meet_control(self, people: Reals, step: int) -> None:
         free = self._closing.copy()
         self._model.control(people, step)
         if self._control is not None:

@@ -17,7 +17,12 @@ from cohortcast_kernel.projection.drawn_rates import (
     RateErrors,
     own_rates,
 )
-from cohortcast_kernel.projection.draws import MIGRATION_ERROR, Departures, advance_draws
+from cohortcast_kernel.projection.draws import (
+    MIGRATION_ERROR,
+    Departures,
+    advance_draws,
+    scratch_for,
+)
 from cohortcast_kernel.projection.tallies import Tallies
 from cohortcast_kernel.projection.terms import UN_2019, UN_2024, ByChance, InOnePass, Method, Rates
 from cohortcast_server.components.trajectories import Trajectories
@@ -60,6 +65,7 @@ class Ensemble:
         self._model, self._errors, self._units, self._path = model, errors, units, path
         self._draws, regions, components = draws, units.regions, trajectories.components
         self.method = _for_draws(components.method(), errors.chance, bool(rates.early.any()))
+        self._scratch = scratch_for(self.method)
         shared = Rates(*map(_single, rates))
         self._rates: Rates | OwnRates = shared
         if components.by_draw() or errors.loading:
@@ -110,7 +116,7 @@ class Ensemble:
                 self._people = aligned(len(given), len(self._draws) // LANES, *given.shape[2:])
                 self._people[:] = given
         inputs = self.method, self._rates, self._departures, self._tallies
-        advance_draws(*inputs, self._people, steps, in_place=pauses)
+        advance_draws(*inputs, self._people, steps, pauses, self._scratch)
 
     def adjust(self, adjustment: Adjustment, step: int, flow: int) -> None:
         flows = self._tallies.flows

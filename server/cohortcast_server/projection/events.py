@@ -27,7 +27,7 @@ def by_age(
     required: RequiredCounts,
     counted: Mapping[str, Floats],
 ) -> dict[str, Floats]:
-    """Births by the mother's age and deaths by age at death, (unit, year, sex, age), if required."""
+    """Births by the mother's age and deaths by age at death: (unit, year, sex, age)."""
     if not {"births", "deaths"} & required.cells:
         return {}
     # A cohort lives in two age groups during a step. Ratios alone put half its deaths in each.

@@ -76,7 +76,7 @@ class Model:
         for parent, children in self.parents.families if self.parents else ():
             scale_children(people, children, people[parent], self.sizes)
 
-    def control(self, people: Floats, step: int) -> None:
+    def control(self, people: Reals, step: int) -> None:
         """Of a central path. A control without groups scales all groups of a cell by one factor."""
         for groups, control in self.controls:
             own = people[: len(self.units), 0, groups, ..., 0]

@@ -34,11 +34,11 @@ Fused = Scaling | MigrationError
 class Adjustments(NamedTuple):
     """In the order in which they act."""
 
-    aids: Adjustment | None = None
+    aids: Adjustment | Scaling | None = None
     migration_error: MigrationError | None = None
     moves: Adjustment | None = None
     parents: Adjustment | None = None
-    control: Adjustment | None = None
+    control: Adjustment | Scaling | None = None
 
 
 # The flow under which each is booked.

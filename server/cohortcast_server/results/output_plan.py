@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +40,7 @@ class Keeping:
 @dataclass(frozen=True, eq=False)
 class OutputPlan:
     tables: Mapping[str, tables.Table]
-    per_person: list[Mapping[str, PerPerson]]  # one for all groups, or one for each
+    per_person: Sequence[Mapping[str, PerPerson]]  # one for all groups, or one for each
     central: Keeping
     rows_a_year: Mapping[str, int]  # of each of `tables`, for one region
     measures: Mapping[str, Formula] = dataclasses.field(default_factory=dict)  # of the draws
@@ -132,7 +132,7 @@ def output_plan_of(plan: Plan, scenario: Scenario) -> OutputPlan:
 def _tables(plan: Plan, scenario: Scenario, derived: dict[str, Formula]) -> dict[str, tables.Table]:
     components = scenario.model.components
     by_ratios = bool(components and components.groups[0].mortality.is_by_ratios)
-    available = {
+    available: dict[str, tables.Table] = {
         **tables.TABLES,
         "life_tables": functools.partial(tables.life_tables, plan.lexis.ages, by_ratios),
         **{name: table for its in scenario.outputs() for name, table in its.tables.items()},

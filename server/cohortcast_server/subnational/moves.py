@@ -60,7 +60,7 @@ class Moves:
     def apply(self, people: Reals, step: int, carried: Sequence[Floats] = ()) -> Reals:
         """Move `people` in place. Returns how many (unit, tile, lane) were not there to leave.
 
-        Each of `carried` (unit, sex, age, state) is a part of a central path's people, and moves too.
+        Each of `carried` (unit, sex, age, state) is a part of a central path, and moves with it.
         """
         years = self.lexis.years[step : step + 1]
         table = self.grid.over_steps(years, self.lexis.step, self.rows)[:, 0]
@@ -95,7 +95,8 @@ class Moves:
     def _of_rates(self) -> Iterator[_Band]:
         """A rate is applied once for each year of the step, at the ages that cohorts then have."""
         lexis, each = self.lexis, np.eye(len(self.grid.bounds))
-        for rates in on_the_way(rates_by_age(each, self.grid, lexis, single=True), lexis):
+        by_age = rates_by_age(each, self.grid, lexis, single=True)
+        for rates in on_the_way(by_age, lexis, unborn=by_age[:, :1]):
             mixes = averaged(rates, lexis.step).T
             cuts = np.flatnonzero(np.diff(mixes, axis=0).any(axis=1)) + 1
             for first, stop in itertools.pairwise([0, *cuts, len(mixes)]):
@@ -131,7 +132,7 @@ class Moves:
     def _exchange(self, people: Reals, pool: Reals, leaving: Floats, shares: Floats) -> None:
         """`leaving` (unit,) of the `pool` go."""
         if self.routes and people.dtype == np.float32:
-            moves.exchange_draws(people, pool, leaving, self.routes, shares)  # type: ignore[arg-type]
+            moves.exchange_draws(people, pool, leaving, self.routes, shares)
             return
         by_unit = (slice(None), *[None] * (people.ndim - 1))
         gone = leaving.astype(pool.dtype)[by_unit] * pool
@@ -150,9 +151,8 @@ def read_moves(scope: Scope) -> list[Moves]:
         for (groups, grid), own in zip(parts_of(table), scopes, strict=True):
             is_even = grid.value_column == "rate" and "migration.pattern" not in scope.settings
             pattern = None if grid.ages is not None or is_even else read_pattern(own, grid)
-            found.append(
-                Moves(scope.lexis, grid, *read(scope, grid), groups, scope.needed, pattern)
-            )
+            rows, routes = read(scope, grid)
+            found.append(Moves(scope.lexis, grid, rows, routes, groups, scope.needed, pattern))
     return found
 
 

@@ -114,7 +114,7 @@ class ErrorModel:
             fitted.TAIL * self.normals(generator.TAILS, regions, 1, draws) - fitted.TAIL_SHIFT
         )
         return MigrationError(
-            sizes, NOT_APPLIED[:, 0], (growth.curve / peak).astype(np.float32), 0.5
+            sizes, NOT_APPLIED.reshape(0, 0), (growth.curve / peak).astype(np.float32), 0.5
         )
 
     def of_totals(self, regions: Ints, draws: range) -> Floats32:
