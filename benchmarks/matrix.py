@@ -1,4 +1,4 @@
-"""What each addition to the county job costs: `python -m benchmarks.matrix [--chart FILE] [JOB ...]`.
+"""What each addition to the county job costs: `python -m benchmarks.matrix [JOB ...]`.
 
 One thread, embedded, 96 counties, 1,000 draws and 30 years; the best of three warm runs, in
 processor time. It uses only public names, so it can time another release too.

@@ -21,7 +21,7 @@ _DRAWS_WITH_CELLS = 32  # so few that many units are pooled while their cells ar
 _MOST_COUPLED_DRAWS = 256
 _BYTES_A_CALL = 8 * 2**20
 _BYTES_OF_A_FAMILY = 4 * 2**20
-_BYTES_STEPPED_TOGETHER = 4 * 2**20
+_BYTES_STEPPED_TOGETHER = 8 * 2**20
 
 
 class UnitBatch(NamedTuple):

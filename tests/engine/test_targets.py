@@ -1,0 +1,47 @@
+"""The one pass compiles to vector instructions for other processors too."""
+
+import re
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+import pytest
+
+from cohortcast_kernel.lanes import LANES, in_lanes, narrowed
+from cohortcast_kernel.projection import one_pass
+
+
+@pytest.fixture(scope="module")
+def source():
+    @numba.njit(error_model="numpy")
+    def one_register(people, rates, terms, factors):
+        cells, j = narrowed(in_lanes(people, 0), 0), narrowed(in_lanes(factors, 0)[()], 0)
+        its = one_pass._Register(cells, rates[0], terms, rates, cells, rates[1], j, j, True)
+        sums = one_pass._with_any_migrants(its, (80, 0), len(rates), True, (j, j, j, j))
+        cells[0, 0] = sums[0] + sums[1] + sums[2] + sums[3]
+
+    shapes = (2, 81, LANES), (2, 81), (2, 2, 84), (LANES,)
+    one_register(*(np.ones(shape, np.float32) for shape in shapes))
+    return one_register.inspect_llvm(one_register.signatures[0])
+
+
+@pytest.mark.parametrize(
+    ("triple", "processor", "division"),
+    [
+        ("aarch64-unknown-linux-gnu", "neoverse-n1", r"fdiv\s+v\d+\.4s"),
+        ("x86_64-unknown-linux-gnu", "x86-64", r"divps\s+.*xmm"),
+        ("x86_64-unknown-linux-gnu", "znver4", r"vdivps\s+.*[yz]mm"),
+    ],
+)
+def test_survival_is_computed_in_vectors(source, triple, processor, division):
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    try:
+        machine = llvm.Target.from_triple(triple).create_target_machine(cpu=processor)
+    except RuntimeError:
+        pytest.skip(f"this LLVM cannot compile for {triple}")
+    module = llvm.parse_assembly(re.sub(r'"target-(cpu|features)"="[^"]*"', "", source))
+    module.triple, module.data_layout = triple, str(machine.target_data)
+    assembly = machine.emit_assembly(module)
+    assert re.search(division, assembly)
+    assert not re.search(r"divss|fdiv\s+s\d", assembly)
