@@ -38,9 +38,15 @@ def run(
         threads: The cores to use in this process. Default: all.
         scheduler: The address of a Dask scheduler to share the work out.
 
+    Returns:
+        Its tables by name, with the settings and warnings of the run.
+
     Raises:
         InputError: The input is at fault, or (as `LimitError`) past a limit.
         ServiceError: The server cannot be reached, or failed.
+
+    Example:
+        totals = cohortcast.run("examples/lesotho").to_pandas("totals")
     """
     job = Job(projection)
     with open_service(server, threads, scheduler) as service:
@@ -50,9 +56,13 @@ def run(
 
 
 def check(projection: ProjectionLike, server: str | None = None) -> pb.CheckResponse:
-    """Validate and size a projection without running it.
+    """Validate and size a projection without running it. It takes and raises what `run` does.
 
-    The answer has `tables`, `size`, `quality`, `warnings` and `notes`. It raises as `run` does.
+    Returns:
+        How it was read: `tables`, `size`, `quality`, `warnings` and `notes`.
+
+    Example:
+        print(cohortcast.check("examples/lesotho").size.memory_bytes)
     """
     job = Job(projection)
     with open_service(server) as service:
@@ -88,7 +98,7 @@ def backtest(
         A result whose table "backtest" has the errors, in percent, by method and size of area.
 
     Example:
-        `backtest("censuses.csv", start=2000, end=2010, rates="counties.toml")["backtest"]`
+        cohortcast.backtest("censuses.csv", start=2000, end=2010)["backtest"]
     """
     return run(backtest_projection(history, start, end, earlier_year, tree, rates), server, threads)
 

@@ -232,7 +232,14 @@ class Result:
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Open a folder of results in any format. A table is read when it is first asked for."""
+    """Open a folder of results in any format. A table is read when it is first asked for.
+
+    Args:
+        folder: What `cohortcast run --out` or `Result.save` wrote.
+
+    Example:
+        cohortcast.load("results").scan("totals", columns=["year", "population"])
+    """
     record = read_record(Path(folder))
     return Result(Stored(Path(folder).absolute(), record), record.copy)
 

@@ -1,5 +1,6 @@
 """Made-up files with the names that the manual's examples use."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -45,7 +46,21 @@ def _wpp(path):
     path.write_text("\n".join(["country_code\tname\tage\t2006", *rows]))
 
 
+def _districts(path):
+    names = csv.read_csv("examples/lesotho-districts/regions.csv")["region"].to_pylist()
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": name},
+            "geometry": {"type": "Polygon", "coordinates": [[[x, 0], [x + 1, 0], [x, 1], [x, 0]]]},
+        }
+        for x, name in enumerate(names)
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+
 WRITERS = {
+    "districts.geojson": _districts,
     "enrolment.csv": _table(tidy("rate", 0.8, age=[6])),
     "headship.csv": _rate(0.4),
     "participation.csv": _rate(0.6),

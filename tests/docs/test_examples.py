@@ -4,11 +4,15 @@ A page is followed from top to bottom, in a folder that holds `examples/`, the f
 and made-up ones. A block of TOML replaces those sections of that example's projection.
 """
 
+import ast
+import asyncio
 import contextlib
 import doctest
+import inspect
 import re
 import shlex
 import shutil
+import textwrap
 import tomllib
 from pathlib import Path
 
@@ -53,6 +57,15 @@ def run_commands(text):
     return len(lines)
 
 
+def run_python(text, names, request):
+    """An example reaches no server but the test's own."""
+    assert not CONNECTS.search(text.replace(USUAL_ADDRESS, ""))
+    if USUAL_ADDRESS in text:
+        text = text.replace(USUAL_ADDRESS, request.getfixturevalue("address"))
+    if awaited := eval(compile(text, "example", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names):
+        asyncio.run(awaited)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=lambda *_: ["node_modules"])
@@ -67,10 +80,29 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
         elif language in ("sh", "console"):
             run_commands(text)
         elif language in ("python", "py"):
-            assert not CONNECTS.search(text.replace(USUAL_ADDRESS, "")), "no server of this test"
-            if USUAL_ADDRESS in text:
-                text = text.replace(USUAL_ADDRESS, request.getfixturevalue("address"))
-            exec(text, names)
+            run_python(text, names, request)
+
+
+def test_the_examples_in_docstrings_run(tmp_path, monkeypatch, request):
+    monkeypatch.chdir(
+        shutil.copytree(ROOT / "examples/lesotho", tmp_path / "examples/lesotho").parents[1]
+    )
+    cohortcast.run("examples/lesotho").save("results")
+    things = [getattr(cohortcast, name) for name in cohortcast.__all__]
+    things += [member for thing in things for member in vars(thing).values() if callable(member)]
+    found = (
+        re.search(r"^Example:\n(?!    >>>)(.*)", inspect.getdoc(it) or "", re.M | re.S)
+        for it in things
+    )
+    examples = [textwrap.dedent(example[1]) for example in found if example]
+    assert len(examples) >= 8
+    for text in examples:
+        made_up.write_those_named_in(text)
+        run_python(
+            text,
+            {"cohortcast": cohortcast, "asyncio": asyncio, "projections": ["examples/lesotho"]},
+            request,
+        )
 
 
 def test_the_tutorial(tmp_path):

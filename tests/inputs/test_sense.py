@@ -28,7 +28,8 @@ def control(values, year=2025, **keys):
 
 
 def earlier(each):
-    return {"base": {"population": people(), "earlier": people(each, year=[2010])}}
+    base = {"population": people(), "earlier": people(each, year=[2010])}
+    return {"base": base, "fertility": None, "mortality": None}
 
 
 def warnings(changes):

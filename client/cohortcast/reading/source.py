@@ -40,6 +40,9 @@ class Source:
         encoding: That of a text file, where it is not Unicode.
         decimal: The decimal mark, "." or ",".
         header: The row that the header starts on, counted from 1.
+
+    Example:
+        cohortcast.Source("popF.txt", scale=1000, set={"sex": "female"})
     """
 
     file: str | os.PathLike[str]
