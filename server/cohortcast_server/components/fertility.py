@@ -124,7 +124,7 @@ def _widths(grid: Grid) -> Ints:
     """The last group is as wide as the one before."""
     ages = grid.bounds
     before = ages[-1] - ages[-2] if len(ages) > 1 else 1
-    return np.diff(ages, append=grid.closed_at or ages[-1] + before)
+    return np.concatenate([ages[1:], [grid.closed_at or ages[-1] + before]]) - ages
 
 
 def read_fertility(scope: Scope, variant: Variant, lowest_shift: float) -> Fertility:

@@ -21,6 +21,9 @@ Count = Callable[[int], None]
 
 _LONGEST_TEXT_BYTES = 1_000
 _VIEW_BYTES = 16
+# Up to here a bound will do, since measuring exactly costs more than a small table's arithmetic.
+_FEW_BYTES = 2**14
+_PLAIN_DICTIONARY = pa.dictionary(pa.int32(), pa.string())
 _TEXT = {pa.string().id, pa.large_string().id, pa.string_view().id}
 _KEYS = (*KEYS, *columns.WIDTHS, "parent", "old", "new")
 _PANDAS_INDEX = "__index_level_"
@@ -43,7 +46,7 @@ def plain(table: str, rows: pa.RecordBatch, count: Count) -> pa.RecordBatch:
             column.validate()
             if len(column) != len(rows):
                 raise pa.ArrowInvalid("its columns differ in length")
-            size += (own := column.nbytes if field.type.id != pa.string_view().id else len(column))
+            size += (own := len(column) if pa.types.is_string_view(field.type) else _bytes(column))
             count(own)
             made[field.name] = _plain_column(where, column, count)
     except pa.ArrowException as error:
@@ -73,6 +76,11 @@ def joined(table: str, batches: list[pa.RecordBatch]) -> pa.Table:
         kind = kinds.pop() if len(kinds) == 1 else pa.float64() if all(are_numbers) else pa.string()
         made[name] = pa.chunked_array([_as(kind, chunk) for chunk in chunks], kind)
     return pa.table(made)
+
+
+def _bytes(column: pa.Array) -> int:
+    bound: int = column.get_total_buffer_size()
+    return bound if bound <= _FEW_BYTES else int(column.nbytes)
 
 
 def _as(kind: pa.DataType, chunk: pa.Array) -> pa.Array:
@@ -113,7 +121,7 @@ def _plain_column(where: tuple[str, str], column: pa.Array, count: Count) -> pa.
     column.validate(full=True)
     if pa.types.is_string_view(kind):
         return column.cast(pa.large_string())
-    if kind.id in _TEXT and column.nbytes > _LONGEST_TEXT_BYTES:
+    if kind.id in _TEXT and column.get_total_buffer_size() > _LONGEST_TEXT_BYTES:
         _require_short(where, pc.max(pc.binary_length(column)).as_py() or 0)
     if columns.is_number(kind) or kind.id in _TEXT:
         return column
@@ -130,9 +138,11 @@ def _plain_dictionary(where: tuple[str, str], column: pa.Array, count: Count) ->
     if columns.is_number(labels.type):
         count(8 * len(column))
         return labels.take(column.indices)
-    count(
-        len(column) * 4 + pc.sum(pc.binary_length(labels).take(column.indices), min_count=0).as_py()
-    )
+    if (text := len(column) * labels.get_total_buffer_size()) > _FEW_BYTES:
+        text = pc.sum(pc.binary_length(labels).take(column.indices), min_count=0).as_py()
+    count(len(column) * 4 + text)
+    if column.type == _PLAIN_DICTIONARY and not labels.null_count:
+        return column
     indices = column.indices.cast(pa.int32())
     if labels.null_count:
         labels = pa.array(label or "" for label in labels.to_pylist())

@@ -63,6 +63,9 @@ class Grid:
         The result may be a read-only view.
         """
         values = self.values[rows]
+        if values.shape[1] == len(years) == 1:
+            (values := values.view()).flags.writeable = False
+            return values
         if self.years is None or len(self.years) == 1:
             return np.broadcast_to(values, (len(values), len(years), *values.shape[2:]))
         position = self._positions(years)

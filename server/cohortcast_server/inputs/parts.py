@@ -31,11 +31,12 @@ def keyed(
             raise InputError(
                 f'{setting} has both the columns {quoted(group_name)} and "{GROUP}". Keep one.'
             )
-        table = table.rename_columns([GROUP if name == group_name else name for name in names])
-    keys = [key for key in PART_KEYS if key in table.column_names and key in rule.allowed]
+        names = [GROUP if name == group_name else name for name in names]
+        table = table.rename_columns(names)
+    keys = [key for key in PART_KEYS if key in names and key in rule.allowed]
     if not group_name:
         return table, tuple(key for key in keys if key != GROUP)
-    if GROUP in table.column_names and GROUP not in keys:
+    if GROUP in names and GROUP not in keys:
         if len(groups := columns.texts(setting, GROUP, table[GROUP]).labels) > 1:
             raise InputError(
                 f"{setting} has rows for the groups {listed(groups)}, but cannot vary by group."

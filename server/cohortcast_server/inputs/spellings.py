@@ -118,7 +118,7 @@ class Named:
     def labels(self) -> dict[str, Sequence[str]]:
         """The distinct names in each column of regions."""
         found: dict[str, Sequence[str]] = {}
-        for name in (name for name in _COLUMNS if name in self.table.column_names):
+        for name in filter(self.table.column_names.__contains__, _COLUMNS):
             if name == "region" and len(self.grids) == 1 and not self.grids[0].parts:
                 found[name] = self.grids[0].regions or ()
                 continue

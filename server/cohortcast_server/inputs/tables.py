@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Collection
 
 import numpy as np
@@ -61,7 +62,8 @@ def from_table(setting: str, table: pa.Table, rule: Rule, group_name: str | None
 
 
 def _from_rows(setting: str, table: pa.Table, rule: Rule) -> Grids:
-    keys = [name for name in KEYS if name in table.column_names]
+    names = table.column_names
+    keys = [name for name in KEYS if name in names]
     if ("origin" in keys or "destination" in keys) != ("origin" in rule.allowed):
         raise InputError(f"{setting} is not a table of moves; remove its origin and destination.")
     value_column = _value_column(setting, table, rule)
@@ -70,7 +72,7 @@ def _from_rows(setting: str, table: pa.Table, rule: Rule) -> Grids:
     widths = {
         key: _widths(setting, table, name, cells.labels[key])
         for name, key in columns.WIDTHS.items()
-        if name in table.column_names and key in cells.labels
+        if key in cells.labels and name in names
     }
     return _grids(setting, cells, widths, value_column)
 
@@ -89,14 +91,19 @@ def refuse_misspelt_columns(setting: str, table: pa.Table, known: Collection[str
     names = table.column_names
     if not (strange := [name for name in names if name not in known]):
         return
-    lacking = {folded(name).removesuffix("s"): name for name in known if name not in names}
+    meanings = _by_stem(tuple(known))
     faults = [
         f"{setting} has the column {quoted(name)}. Name it {quoted(meant)}, or remove it."
         for name in strange
-        if (meant := lacking.get(folded(name).removesuffix("s")))
+        if (meant := meanings.get(folded(name).removesuffix("s"))) and meant not in names
     ]
     if faults:
         raise InputError(*faults)
+
+
+@functools.lru_cache(maxsize=256)
+def _by_stem(known: tuple[str, ...]) -> dict[str, str]:
+    return {folded(name).removesuffix("s"): name for name in known}
 
 
 def _known_columns(rule: Rule, group_name: str | None) -> list[str]:
@@ -127,6 +134,8 @@ def _value_column(setting: str, table: pa.Table, rule: Rule) -> str:
     named = [name for name in names if name in table.column_names]
     if "origin" in rule.allowed and len(named) != 1:
         raise InputError(f'{setting} needs one value column, named "people" or "rate".')
+    if named:
+        return named[0]
     others = [
         field.name
         for field in table.schema
@@ -134,10 +143,10 @@ def _value_column(setting: str, table: pa.Table, rule: Rule) -> str:
         and not pa.types.is_null(field.type)
         and columns.is_number(field.type) != bool(rule.words)
     ]
-    if not named and len(others) != 1:
+    if len(others) != 1:
         found = f"could have its values in any of {listed(others)}" if others else "has no values"
         raise InputError(f"{setting} {found}. Name the column that holds them {quoted(own)}.")
-    return str((named or others)[0])
+    return str(others[0])
 
 
 def _values(setting: str, column: pa.ChunkedArray, rule: Rule) -> Floats:

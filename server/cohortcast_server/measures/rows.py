@@ -111,6 +111,6 @@ def _array(
 
 def _texts(names: Sequence[str]) -> pa.Array:
     encoded = [name.encode() for name in names]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    offsets = np.array([0, *map(len, encoded)]).cumsum(dtype=np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(names), buffers)

@@ -58,7 +58,7 @@ def read_output(settings: Settings, lexis: LexisGrid, possible: set[str]) -> Out
             raise InputError(f'output.tables has "{name}", which needs {needs}.')
     every_year = lexis.years[: lexis.reported]
     years = np.unique(settings.value("output.years", every_year))
-    if len(strangers := np.setdiff1d(years, every_year, assume_unique=True)):
+    if strangers := sorted(set(years.tolist()).difference(every_year.tolist())):
         raise InputError(
             f"output.years has {listed(strangers)}; the projection has the years from"
             f" {lexis.start} to {every_year[-1]}, in steps of {lexis.step}."
