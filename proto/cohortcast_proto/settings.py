@@ -184,7 +184,7 @@ RULES = {
     ),
     "fertility.births": _events("births"),
     "fertility.history": Rule(
-        "total fertility", _BY_YEAR, 0.1, 12, "Give children per woman.", ("tfr",), gaps=True
+        "total fertility", _BY_GROUP, 0.1, 12, "Give children per woman.", ("tfr",), gaps=True
     ),
     "fertility.mean_age": Rule("the mean age of childbearing", _BY_GROUP, 22, 38),
     "mortality.mx": _mx(f"{_BY_CELL} draw"),
@@ -194,7 +194,7 @@ RULES = {
     "mortality.pattern": _mx(f"{_BY_GROUP} sex age!"),
     "mortality.deaths": _events("deaths"),
     "mortality.history": Rule(
-        "life expectancy", f"{_BY_YEAR} sex", 1, 100, _IN_YEARS, ("e0",), gaps=True
+        "life expectancy", f"{_BY_GROUP} sex", 1, 100, _IN_YEARS, ("e0",), gaps=True
     ),
     "migration.net": _migrants(f"{_BY_CELL} draw"),
     "migration.rate": Rule("a migration rate", f"{_BY_CELL} draw", -1, 1, _PER_1000),
@@ -207,7 +207,7 @@ RULES = {
         counts=True,
     ),
     "migration.internal": _migrants("scenario region! group year sex age"),
-    "migration.history": Rule("a migration rate", _BY_YEAR, -MOST, columns=("rate",), gaps=True),
+    "migration.history": Rule("a migration rate", _BY_GROUP, -MOST, columns=("rate",), gaps=True),
     "migration.arrivals": _migrants(_BY_CELL, 0),
     "migration.departures": Rule("a migration rate", _BY_CELL, 0, 1, _PER_1000, ("rate",)),
     "regions.control": _people("scenario region group year! sex age"),

@@ -146,6 +146,29 @@ def test_a_history_may_differ_by_scenario_or_serve_only_one():
         assert_allclose(found, tfr_from({2019: 2.0}))
 
 
+def test_each_group_is_forecast_from_its_own_history():
+    def settings(**keys):
+        people = tidy("population", 900, **keys, sex=SEXES, age=range(0, 85, 5))
+        return all_three(base={"population": people})
+
+    apart = cohortcast.run(settings(region="ab"))
+    grouped = settings(region="a", group="ab") | {
+        "groups": {"name": "group"},
+        "uncertainty": {"draws": 9},
+    }
+    for section in ("fertility", "mortality", "migration"):
+        grouped[section]["history"] = grouped[section]["history"].rename_columns(
+            {"region": "group"}
+        )
+    result = cohortcast.run(grouped)
+    assert_allclose(total(result)[0], total(apart).sum(axis=0), 1e-12)
+    ours, theirs = (
+        dense(its["forecasts"], "forecast", key, "measure", "year", measure="tfr", year=[2030])
+        for its, key in ((result, "group"), (apart, "region"))
+    )
+    assert_allclose(ours, theirs)
+
+
 def test_e0_without_sex_gets_a_gap_and_a_warning():
     result = cohortcast.run(country("a", mortality={"e0": "forecast", "history": {2020: 70}}))
     first = result.to_pandas("indicators").iloc[0]

@@ -16,9 +16,10 @@ from cohortcast_server.components.forecasts import (
     Component,
     Error,
     Forecast,
-    forecast_of,
+    forecasts_of,
 )
 from cohortcast_server.domain.regional import Scope
+from cohortcast_server.inputs.parts import GROUP
 from cohortcast_server.measures.fitted import Fitted
 from cohortcast_server.measures.rows import NO_KEY, Labels, Sheet
 
@@ -34,7 +35,7 @@ def forecast_tables(scope: Scope) -> list[Fitted]:
     family = settings.model("mortality.pattern") or tables.MODERN
     life_tables = family, lexis.step, lexis.open_age, "andreev-kingkade"
     for component in COMPONENTS:
-        if forecast := forecast_of(settings, component.section):
+        for forecast in forecasts_of(settings, component.section):
             codes = forecast.observed.grid.regions
             own = (
                 [tree.number[code] for code in codes] if codes else np.flatnonzero(tree.level == 0)
@@ -44,7 +45,9 @@ def forecast_tables(scope: Scope) -> list[Fitted]:
             sheet = functools.partial(
                 _sheet, component, forecast, regions, years, has_error, life_tables
             )
-            fitted.append(Fitted("forecasts", regions, years, sheet, forecast.path.shape[-1]))
+            sexes, group = forecast.path.shape[-1], forecast.observed.grid.part_of.get(GROUP)
+            name = None if group is None else str(group)
+            fitted.append(Fitted("forecasts", regions, years, sheet, sexes, name))
     return fitted
 
 

@@ -14,6 +14,7 @@ from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_kernel.mortality.ladder import LOWEST_E0
 from cohortcast_proto.errors import InputError
 from cohortcast_server.components.observed import Observed, read_observed
+from cohortcast_server.domain.groups import is_by_group, parts_of, scopes_by_group
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import Scope
 from cohortcast_server.inputs.grid import Grid
@@ -64,10 +65,9 @@ class Forecast:
     from_start: Error  # the same from the year before the start, if that is later
 
 
-def forecast_of(settings: Settings, section: str) -> Forecast | None:
-    """Once `with_forecasts` has made the settings."""
-    found: Forecast | None = settings.value(f"{section}.{FORECAST}")
-    return found
+def forecasts_of(settings: Settings, section: str) -> list[Forecast]:
+    """One for each group with a history, once `with_forecasts` has made the settings."""
+    return list(settings.value(f"{section}.{FORECAST}", ()))
 
 
 def refuse_unused_histories(scenarios: Collection[Settings]) -> None:
@@ -89,7 +89,8 @@ def forecast_numbers(settings: Settings, lexis: LexisGrid, regions: int) -> int:
     """About how many numbers `with_forecasts` will hold."""
     years = lexis.end - lexis.start + 2 * models.KEPT_YEARS
     tables = (settings.grid(f"{component.section}.history") for component in COMPONENTS)
-    return sum(_COPIES * (years * table.values[:, 0].size + regions) for table in tables if table)
+    parts = (part for table in tables if table for _, part in parts_of(table))
+    return sum(_COPIES * (years * part.values[:, 0].size + regions) for part in parts)
 
 
 def with_forecasts(scope: Scope) -> Settings:
@@ -98,9 +99,23 @@ def with_forecasts(scope: Scope) -> Settings:
     for component in COMPONENTS:
         if scope.settings.model(component.level) == FORECAST:
             with scope.findings.collecting():
-                implied |= _as_settings(component, _forecast(component, scope), scope)
+                implied |= _as_settings(component, _by_group(component, scope), scope)
     scope.findings.stop_if_faulty()
     return Settings({**scope.settings.given, **implied}) if implied else scope.settings
+
+
+def _by_group(component: Component, scope: Scope) -> list[Forecast]:
+    """A region's groups share one error, which has the mean of their parameters."""
+    table = scope.settings.grid(f"{component.section}.history")
+    if table is None or not is_by_group(table):
+        return [_forecast(component, scope)]
+    each = [_forecast(component, its) for its in scopes_by_group(scope)]
+    early, late = (
+        Error(np.min(origins, axis=0), *(np.mean(its, axis=0) for its in others))
+        for errors in ([its.from_history for its in each], [its.from_start for its in each])
+        for origins, *others in [zip(*errors, strict=True)]
+    )
+    return [dataclasses.replace(its, from_history=early, from_start=late) for its in each]
 
 
 def _forecast(component: Component, scope: Scope) -> Forecast:
@@ -149,18 +164,25 @@ def _errors(
     return Error(last, initial, sigma, phi), Error(origin, chosen("initial", grown), sigma, phi)
 
 
-def _as_settings(component: Component, forecast: Forecast, scope: Scope) -> dict[str, object]:
-    section, observed, error = component.section, forecast.observed, forecast.from_start
-    path = forecast.path / component.scale
-    if section == "mortality":
+def _level(component: Component, forecast: Forecast, scope: Scope) -> Grid:
+    observed, path = forecast.observed, forecast.path / component.scale
+    if component.section == "mortality":
         if path[:, forecast.years >= scope.lexis.start].min() < LOWEST_E0:
             scope.findings.warn(
                 f"{observed.grid.setting} is under {LOWEST_E0:g} in a year of the projection, which"
                 f" takes {LOWEST_E0:g} there."
             )
         path = np.maximum(path, LOWEST_E0)
-    level = dataclasses.replace(observed.grid, values=path[..., None], years=forecast.years)
-    implied: dict[str, object] = {component.level: level, f"{section}.{FORECAST}": forecast}
+    return dataclasses.replace(observed.grid, values=path[..., None], years=forecast.years)
+
+
+def _as_settings(component: Component, each: list[Forecast], scope: Scope) -> dict[str, object]:
+    section, error = component.section, each[0].from_start
+    level, *_ = levels = [_level(component, its, scope) for its in each]
+    if level.part_of:
+        parts = {tuple(its.part_of.values()): its for its in levels}
+        level = dataclasses.replace(level, part_keys=tuple(level.part_of), parts=parts, part_of={})
+    implied: dict[str, object] = {component.level: level, f"{section}.{FORECAST}": tuple(each)}
     known = (error.origin - (scope.lexis.start - 1)).astype(np.float64)
     parameters = {"initial": error.initial, "sigma": error.sigma, "phi": error.phi, "known": known}
     for name, values in parameters.items():
