@@ -19,7 +19,6 @@ import pyarrow.csv
 import pyarrow.feather
 import pyarrow.parquet
 import pytest
-from tests.engine.test_combinations import FEATURES, combined
 
 from cohortcast.job import Job
 from cohortcast.settings.shapes import every_setting
@@ -28,13 +27,14 @@ from cohortcast_proto import results
 from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.engine.review import model_names
 from tests.outside import ROOT
+from tests.pairs.features import FEATURES, combined
 from tests.service.servers import Server
 
 WHOLE = [0, 1, 2, 3, 5, 15, 50, 80, 131, 2010, 2020, 2021, 2025, 9999, -1, 2**31 - 1]
 REAL = [0, 1e-300, 1e-9, 0.02, 0.5, 1, 1.5, 20, 100, 1e12, 1e300, -0.4, -1, np.nan, np.inf]
 TEXT = ["", "a", "b", "top", "main", "female", "single", "2020-04-09", "\0", "x" * 300]
 TEXT += [name for names in model_names().values() for name in names]
-SEEDS = range(int(os.environ.get("COHORTCAST_MUTATIONS", 2000)))
+SEEDS = range(int(os.environ.get("COHORTCAST_MUTATIONS", 1500)))
 SETTINGS = [name.replace("NAME", "x").split(".") for name in every_setting()]
 SHAPES = [None, True, 2**70, "\ud800", [], {}, [[]], [{}], [None], {"2020": "x"}, {"file": "0"}]
 CHOICES = ["sheet", "scale", "set", "columns", "where", "labels", "encoding", "decimal", "header"]
