@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -68,7 +69,8 @@ def read_header(
     The rows that read most plainly are believed first. One that cannot be read, or would give a key
     again, is a row of codes if the columns are told apart without it, and else names places.
     """
-    levels, merged = list(zip(*parts, strict=True)), [Heading() for _ in parts]
+    levels = list(itertools.zip_longest(*(its[::-1] for its in parts), fillvalue=""))[::-1]
+    merged = [Heading() for _ in parts]
     shared: list[str] = []
     rows = [(texts, _read_row(texts, task)) for texts in levels]
     for texts, row in sorted(rows, key=lambda it: -len({str(h) for h in it[1] if h.is_plain})):

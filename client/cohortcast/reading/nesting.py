@@ -18,7 +18,7 @@ _ROUNDING = 2e-4
 _FEWEST_CELLS = 6
 _MOST_CANDIDATES = 2000
 # The search of all subsets takes the cube of the regions, and that of all pairs their square.
-_MOST_SOLVED, _MOST_PAIRED = 120, 600
+_MOST_SOLVED, _MOST_PAIRED = 120, 400
 
 Candidates = Iterator[tuple[int, list[int]]]
 
@@ -91,8 +91,12 @@ def _by_position(totals: Numbers) -> Candidates:
 
 def _by_solving(people: Numbers) -> Candidates:
     """Each region with the smaller ones that least squares makes it of, if cells are enough."""
-    order, cells = np.argsort(people.sum(axis=1)), people[:, :1000]
-    for rank in range(2, min(*cells.shape, _MOST_SOLVED)):
+    order = np.argsort(people.sum(axis=1))[: min(people.shape[1], _MOST_SOLVED)]
+    cells = people[:, :: 1 + people.shape[1] // (2 * _MOST_SOLVED)].clip(-1e15, 1e15)
+    # The diagonal of R is what is left of each region when the smaller ones have explained it.
+    left = np.abs(np.linalg.qr(cells[order].T, mode="r").diagonal())
+    is_explained = left < 10 * _ROUNDING * np.linalg.norm(cells[order], axis=1)
+    for rank in np.flatnonzero(is_explained)[:10]:
         weights = np.linalg.lstsq(cells[order[:rank]].T, cells[order[rank]], rcond=None)[0]
         yield int(order[rank]), order[:rank][weights > 0.5].tolist()
 

@@ -18,6 +18,7 @@ from cohortcast_proto.errors import InputError, listed, quoted
 _SLACK = 0.01
 # A population's last group is taken as open, which cannot be right if it ends this young.
 _YOUNGEST_END = 60
+_MOST_GROUPS = 400
 
 
 def tile_ages(table: Long, task: Task) -> None:
@@ -28,6 +29,8 @@ def tile_ages(table: Long, task: Task) -> None:
         _fold_to_one_open_group(table, task)
     spans = _spans(table)
     if any(one.end > other.start for one, other in itertools.pairwise(spans)):
+        if len(spans) > _MOST_GROUPS:
+            raise InputError(f"it has {len(spans):,} age groups, which overlap. Keep one set.")
         grid = dict(zip(table.keys["age"].labels, table.grid("age", cells_only=True), strict=True))
         rows = {span: grid[span] for span in spans}
         kept = _finest_cover(rows, task)

@@ -44,9 +44,11 @@ def find_unnamed_totals(table: Long, task: Task) -> None:
         doubted = strange[:5] + (bare[-1:] + bare[:1] if len(labels) > _FEWEST_AGES else [])
         if not doubted or len(labels) < 3 or Special.TOTAL in labels:
             continue
-        grid = table.grid(key)
-        for label in doubted:
-            parts = [it not in (label, Special.STATISTIC) for it in labels]
+        sizes = np.bincount(table.keys[key].codes, np.nan_to_num(table.values, posinf=0))
+        for label in (
+            it for it in doubted if abs(sizes[labels.index(it)]) > 0.4 * abs(sizes.sum())
+        ):
+            grid, parts = table.grid(key), [it != label for it in labels]
             if is_sum(grid[labels.index(label)], grid[parts], rounding(table.values)):
                 task.notes.append(f"the {key} {quoted(label)} is the sum of the others.")
                 table.relabel(key, {label: Special.TOTAL})
