@@ -8,6 +8,7 @@ import numpy as np
 from pyarrow import csv
 
 from tests.imports import test_prospects, test_spectrum
+from tests.report.outlines import write_squares
 from tests.tables import SEXES, tidy, tree
 
 AGES = np.arange(0, 85, 5)
@@ -68,6 +69,7 @@ WRITERS = {
     "censuses.csv": _people(region="ab", year=[1990, 2000, 2010], sex=SEXES),
     "regions.csv": _table(tree(a="top", b="top")),
     "cc-est2019-alldata.csv": _county_estimates,
+    "districts.geojson": lambda path: write_squares(path, ["Leribe", "Berea", "Maseru"]),
     "popF.txt": _wpp,
     "popM.txt": _wpp,
     test_prospects.INDICATORS: test_prospects.write_indicators,

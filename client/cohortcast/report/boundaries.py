@@ -183,7 +183,8 @@ def _on_a_grid(drawn: list[tuple[int | None, list[Numbers]]], warnings: list[str
         snapped = [next(parts) for _ in its]
         thin = [ring[np.diff(ring, axis=0, prepend=-1).any(axis=1)] for ring in snapped]
         shapes.append(Shape(area, [ring for ring in thin if len(ring) > 3] or snapped[:1]))
-    return Boundaries(shapes, *grid.max(axis=0).tolist(), warnings)
+    width, height = grid.max(axis=0).tolist()
+    return Boundaries(shapes, width, height, warnings)
 
 
 def _flattened(points: Numbers) -> Numbers:

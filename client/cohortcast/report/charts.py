@@ -41,7 +41,7 @@ def pyramid(source: Source, region: str | None, year: int | None, scenario: str 
     place, title = _place(source, region, scenario)
     years = source.outline.years
     year = _chosen("year", year, years, years[-1])
-    keys = {**place, "age": None, "sex": SEXES}
+    keys: dict[str, Any] = {**place, "age": None, "sex": SEXES}
     found = source.cube("population", ["population"], year=sorted({years[0], year}), **keys)
     people = found.arrays["population"][:, 0, 0]
     axes = _axes(f"{title}, {year}", "People", "Age")

@@ -110,7 +110,7 @@ class Figures:
 
         def rounded() -> Numbers:
             exact = self.exact_people(everywhere=True)
-            by_sex = np.isfinite(exact[..., :2]).all(axis=-1, keepdims=True)
+            by_sex = np.isfinite(exact[..., :1] + exact[..., 1:2])
             pair = np.where(by_sex, exact[..., :2], exact[..., 2:] * [1, 0])
             people = with_both(self._down_the_tree(pair))
             people[..., :2][~by_sex[..., 0]] = np.nan

@@ -63,7 +63,7 @@ class Table:
     def decimals(self) -> np.typing.NDArray[np.int_]:
         """(row, column)."""
         down, across = ([each.decimals for each in side] for side in (self.rows, self.columns))
-        return np.maximum.outer(np.array(down, int), np.array(across, int))
+        return np.asarray(np.maximum.outer(np.array(down, int), np.array(across, int)))
 
     def rounded(self) -> Table:
         scale = 10.0**self.decimals

@@ -63,11 +63,11 @@ def panels(table: Table, room: float) -> Iterator[Panel]:
         spare = min(
             (room - stub - sum(needs[place] for place in places)) / len(places), _MOST_SPARE
         )
-        over = [Cell(one_line(text), "", len(its)) for text, its in runs(columns)]
+        spanners = [Cell(one_line(text), "", len(its)) for text, its in runs(columns)]
         rows = list(_rows(table.rows, [[row[place] for place in places] for row in texts], stub))
         yield Panel(
             [stub, *(needs[place] + spare for place in places)],
-            [Cell(""), *over] if any(cell.text for cell in over) else [],
+            [Cell(""), *spanners] if any(cell.text for cell in spanners) else [],
             [Cell(table.stub), *(Cell(one_line(each.text), each.unit) for each in columns)],
             rows,
             sum(row.most_lines for row in rows) <= _MOST_KEPT_TOGETHER,

@@ -12,6 +12,7 @@ from typing import Any
 
 import pypdf
 import typst
+from pypdf.constants import PageLabelStyle
 from pypdf.generic import ArrayObject, NameObject
 
 from cohortcast.volume import Progress, pictures
@@ -30,8 +31,9 @@ def write(volume: Volume, path: Path, progress: Progress) -> None:
     for part in _parts(volume.blocks):
         before = len(whole.pages)
         found = setter.set([_described(volume, place) for place in part], before)
-        for mark in found.outline:
-            pages[int(mark.title)] = before + found.get_destination_page_number(mark) + 1
+        marks: Any = found.outline
+        for mark in marks:
+            pages[int(mark.title)] = before + (found.get_destination_page_number(mark) or 0) + 1
         whole.append(found, import_outline=False)
         progress(part.stop, len(volume.blocks))
     front = setter.set([], 0, _cover(volume, pages))
@@ -99,8 +101,8 @@ def _cover(volume: Volume, pages: dict[int, int]) -> dict[str, Any]:
 
 def _link(whole: pypdf.PdfWriter, front: int, volume: Volume, pages: dict[int, int]) -> None:
     """Page labels, bookmarks, and the links of the lists at the front."""
-    whole.set_page_label(0, front - 1, "/r")
-    whole.set_page_label(front, len(whole.pages) - 1, "/D")
+    whole.set_page_label(0, front - 1, PageLabelStyle.LOWERCASE_ROMAN)
+    whole.set_page_label(front, len(whole.pages) - 1, PageLabelStyle.DECIMAL)
     chapter = None
     for place, block in enumerate(volume.blocks):
         if isinstance(block, Title):

@@ -123,5 +123,5 @@ def shaded(boundaries: Boundaries, shading: Map) -> Figure:
     figure = _figure(float(np.clip(5 * boundaries.height / (boundaries.width or 1), 2, 3.9)))
     key = drawing.shaded(figure.add_subplot(), boundaries, shading)
     title = capital(shading.unit)
-    figure.legend(handles=key, loc="outside center right", title=title, alignment="left")
+    figure.legend(handles=key, loc="outside right center", title=title, alignment="left")
     return figure

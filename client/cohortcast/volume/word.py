@@ -14,7 +14,6 @@ from xml.sax.saxutils import escape
 
 import typst
 from docx.shared import Pt
-from lxml import etree
 
 from cohortcast.volume import Progress, pictures
 from cohortcast.volume.blocks import Numbered, Picture, Title, Volume, Words, capital, one_line
@@ -29,14 +28,14 @@ _AS_PICTURE = b"""#set page(width: auto, height: auto, margin: 0pt)
 
 def write(volume: Volume, path: Path, progress: Progress) -> None:
     body = _Body(volume, progress)
-    body.document.element.body.insert(0, etree.Comment(_HERE))
+    body.document.add_paragraph(_HERE)
     body.document.save(package := io.BytesIO())
     main = body.document.part.partname.lstrip("/")
     with zipfile.ZipFile(package) as made, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as out:
         for name in made.namelist():
             if name != main:
                 out.writestr(name, made.read(name))
-        before, after = made.read(main).split(f"<!--{_HERE}-->".encode())
+        before, after = made.read(main).split(f"<w:p><w:r><w:t>{_HERE}</w:t></w:r></w:p>".encode())
         with out.open(main, "w") as stream:
             stream.write(before)
             stream.writelines(part.encode() for part in body.parts())
@@ -107,7 +106,7 @@ class _Body:
         inline = self.document.part.new_pic_inline(io.BytesIO(png), Pt(min(self._room, 482)))
         inline.docPr.set("id", str(1000 + picture.number))
         inline.docPr.set("descr", one_line(picture.title))
-        return f"<w:r><w:drawing>{etree.tostring(inline, encoding='unicode')}</w:drawing></w:r>"
+        return f"<w:r><w:drawing>{inline.xml}</w:drawing></w:r>"
 
     def _numbered(self, place: int, block: Numbered) -> Iterator[str]:
         cut = list(panels(block.table, self._room))

@@ -85,7 +85,7 @@ def room(document: Document) -> float:
 
 def _opened(volume: Volume) -> Document:
     try:
-        document = docx.Document(volume.template and str(volume.template))
+        document = docx.Document(str(volume.template) if volume.template else None)
     except (OpcError, OSError, ValueError, LookupError, SyntaxError, zipfile.BadZipFile):
         raise InputError(
             f"The template {volume.template} is missing, or is not a Word document. "

@@ -125,7 +125,7 @@ def _with_values(tables: Iterable[Table]) -> list[Table]:
     """Less the rows, columns and tables that have no value in any area."""
     kept = []
     for table in tables:
-        known = np.isfinite(table.values).any(axis=0)
+        known = np.asarray(np.isfinite(table.values).any(axis=0))
         if known.any():
-            kept.append(table.keeping(known.any(axis=1).tolist(), known.any(axis=0).tolist()))
+            kept.append(table.keeping([*map(any, known)], [*map(any, known.T)]))
     return kept

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -83,7 +84,8 @@ def _ages(figures: Figures, counts: dict[str, Numbers]) -> Iterator[Table]:
 
 
 def _transitions(figures: Figures) -> Iterator[Table]:
-    found = figures.exact("transitions", adds_up=True, **{"from": None, "to": None})
+    keys: dict[str, Any] = {"from": None, "to": None}
+    found = figures.exact("transitions", adds_up=True, **keys)
     columns = [
         (Heading(f"To {to}", f"From {origin}"), figures.alone(found.arrays["people"][:, :, a, b]))
         for a, origin in enumerate(found.labels["from"])

@@ -85,7 +85,7 @@ def age_table(
 
 def without_empty_ages(table: Table) -> Table:
     """Less the first and the last ages, if nobody counts at them in any area."""
-    counts = (table.values[:, :-1] > 0).any(axis=(0, 2))
+    counts = np.count_nonzero(table.values[:, :-1] > 0, axis=(0, 2)) > 0
     within = np.logical_or.accumulate(counts) & np.logical_or.accumulate(counts[::-1])[::-1]
     return table.keeping([*within.tolist(), True], [True] * len(table.columns))
 
