@@ -13,7 +13,9 @@ RANGES = {"tfr": (0.5, 9, 1), "e0": (5, 95, 2), "migration": (-300, 300, 1)}
 
 
 def forecast(measure, dates, values, years=30):
-    history = forecasts.recent_history(np.asarray(dates), np.asarray(values, float), measure == "tfr")
+    history = forecasts.recent_history(
+        np.asarray(dates), np.asarray(values, float), measure == "tfr"
+    )
     return countries.MEASURES[measure][2](history, years, forecasts.shipped())
 
 
