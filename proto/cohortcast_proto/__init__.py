@@ -1,3 +1,3 @@
 """The contract between client and server: messages, Arrow schemas and their framing."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"

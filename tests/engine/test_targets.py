@@ -1,8 +1,9 @@
 """The one pass compiles to vector instructions for other processors too."""
 
 import re
+import shutil
+import subprocess
 
-import llvmlite.binding as llvm
 import numba
 import numpy as np
 import pytest
@@ -13,6 +14,9 @@ from cohortcast_kernel.projection import one_pass
 
 @pytest.fixture(scope="module")
 def source():
+    if not shutil.which("llc"):
+        pytest.skip("needs llc, of an LLVM as new as numba's")
+
     @numba.njit(error_model="numpy")
     def one_register(people, rates, terms, factors):
         cells, j = narrowed(in_lanes(people, 0), 0), narrowed(in_lanes(factors, 0)[()], 0)
@@ -34,14 +38,10 @@ def source():
     ],
 )
 def test_survival_is_computed_in_vectors(source, triple, processor, division):
-    llvm.initialize_all_targets()
-    llvm.initialize_all_asmprinters()
-    try:
-        machine = llvm.Target.from_triple(triple).create_target_machine(cpu=processor)
-    except RuntimeError:
-        pytest.skip(f"this LLVM cannot compile for {triple}")
-    module = llvm.parse_assembly(re.sub(r'"target-(cpu|features)"="[^"]*"', "", source))
-    module.triple, module.data_layout = triple, str(machine.target_data)
-    assembly = machine.emit_assembly(module)
+    portable = re.sub(r'"target-(cpu|features)"="[^"]*"|target datalayout.*', "", source)
+    command = ["llc", f"-mtriple={triple}", f"-mcpu={processor}"]
+    assembly = subprocess.run(
+        command, input=portable, capture_output=True, text=True, check=True
+    ).stdout
     assert re.search(division, assembly)
     assert not re.search(r"divss|fdiv\s+s\d", assembly)
