@@ -1,9 +1,9 @@
 """The one pass compiles to vector instructions for other processors too."""
 
 import re
-import shutil
 import subprocess
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 import pytest
@@ -14,10 +14,12 @@ from cohortcast_kernel.projection import one_pass
 
 @pytest.fixture(scope="module")
 def source():
-    if not shutil.which("llc"):
+    told = subprocess.getoutput("llc --version")
+    version = re.search(r"version (\d+)", told)
+    if not version or int(version[1]) < llvm.llvm_version_info[0]:
         pytest.skip("needs llc, of an LLVM as new as numba's")
 
-    @numba.njit(error_model="numpy")
+    @numba.njit(error_model="numpy", _nrt=False)
     def one_register(people, rates, terms, factors):
         cells, j = narrowed(in_lanes(people, 0), 0), narrowed(in_lanes(factors, 0)[()], 0)
         its = one_pass._Register(cells, rates[0], terms, rates, cells, rates[1], j, j, True)

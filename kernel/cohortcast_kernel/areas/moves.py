@@ -6,6 +6,7 @@ Draws are in float32 and fill their lanes. A central path is one tile of one lan
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cohortcast_kernel.arrays import Floats, Floats32, Ints, Reals
 from cohortcast_kernel.jit import kernel, part
@@ -59,7 +60,7 @@ def _exchange(
     people: Floats32,
     pool: Floats32,
     starts: Ints,
-    origins: Ints,
+    origins: NDArray[np.uint32],
     leaving: Floats32,
     shares: Floats32,
     column: Floats32,
@@ -74,7 +75,7 @@ def _exchange_cell(
     pool: Floats32,
     cell: tuple[int, int, int, int],
     starts: Ints,
-    origins: Ints,
+    origins: NDArray[np.uint32],
     leaving: Floats32,
     shares: Floats32,
     column: Floats32,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_kernel.arrays import Floats, Ints, Reals
 
 PERSISTENCE = 0.85
 # Each draw's errors are multiplied by exp(TAIL e - TAIL_SHIFT), with e standard normal.
@@ -42,7 +42,7 @@ def yearly_scale(spread: Floats, base: Floats, curve: Floats) -> Floats:
     return np.asarray(spread / TEN_YEARS * by_age.sum(axis=1) / (by_age * curve).sum(axis=1))
 
 
-def cell_spread(people: Floats, years: Ints) -> Floats:
+def cell_spread(people: Reals, years: Ints) -> Floats:
     """The standard deviation of the log of a five-year age-sex cell, given its region's total.
 
     sqrt((0.055^2 + 1.6 / people) years / 10), and at most 1.

@@ -1,5 +1,7 @@
 """The net migrants that a step's streams ask for, by group, sex and age."""
 
+import numpy as np
+
 from cohortcast_kernel.arrays import FEMALE, MALE, Ints
 from cohortcast_kernel.jit import part
 from cohortcast_kernel.lanes import Number, Numbers, row_of, span
@@ -78,9 +80,16 @@ def _spread(
         male *= total_of_sex(people, MALE, 0, ages)
     by_population = kind[BY_POPULATION]
     for sex in range(2):
-        for age in range(ages):
-            there = _cohort(people, sex, age, ages, ageing) + _HARDLY_ANYONE
-            out[sex, age] = profile[sex, age] * (there if by_population else 1.0)
+        rates, cohorts, weights = row_of(profile, sex), row_of(people, sex), row_of(out, sex)
+        for age in range(0 if by_population else ages):
+            weights[age] = rates[age]
+        if by_population:
+            # A schedule of rates is weighed by the cohorts that the migrants will join or leave.
+            for age in span(0, ages - ageing):
+                reached = age + np.uint64(ageing)
+                weights[reached] = rates[reached] * (cohorts[age] + _HARDLY_ANYONE)
+            weights[0] = rates[0] * (cohorts[0] + _HARDLY_ANYONE)
+            weights[ages - 1] += ageing * rates[ages - 1] * cohorts[ages - 1]
     adult = min(_ADULT_AGE // method.step, ages - 1) if by_population else 0
     if kind[SPREAD] == IN_TOTAL:
         per_woman = per_boy = per_man = (female + male) / total(out, ages)

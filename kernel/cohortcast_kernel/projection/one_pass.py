@@ -51,6 +51,8 @@ class _Register(NamedTuple):
 
 # Births, net migrants, people and weight.
 _Sums = tuple[Number, Number, Number, Number]
+# An unsigned one spares the test for an index that counts from the end.
+_Age = int | np.uint64
 _NO_MIGRANTS, _RATES, _RATES_AND_COUNTS = range(3)
 
 
@@ -157,14 +159,14 @@ def add_newborns(method: Method, year: Year, cells: Cells, error: LateError) -> 
 
 
 @part
-def _survivors(cohort: Number, j: Number, terms: Numbers, sex: int, age: int) -> Number:
+def _survivors(cohort: Number, j: Number, terms: Numbers, sex: int, age: _Age) -> Number:
     """cohort (1 - k u) / (1 + k v) = cohort (j - u) / (j + v), where j = 1 / k."""
     return cohort * max(j - terms[sex, U, age], 0.0) / (j + terms[sex, V, age])
 
 
 @part
 def _with_migrants(
-    migrants: int, alive: Number, multipliers: Numbers, counts: Numbers, sex: int, age: int
+    migrants: int, alive: Number, multipliers: Numbers, counts: Numbers, sex: int, age: _Age
 ) -> Number:
     """Nobody leaves who is not there."""
     people = alive * multipliers[sex, age]

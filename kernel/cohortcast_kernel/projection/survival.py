@@ -5,7 +5,7 @@ docs/methods.md gives each one's equations (Preston, Heuveline and Guillot 2001,
 
 from cohortcast_kernel.arrays import FEMALE, MALE
 from cohortcast_kernel.jit import part
-from cohortcast_kernel.lanes import Number, Numbers, span
+from cohortcast_kernel.lanes import Number, Numbers, row_of, span
 from cohortcast_kernel.mortality.survival_terms import U, V
 from cohortcast_kernel.projection.chance import bear_by_chance, die_by_chance
 from cohortcast_kernel.projection.terms import (
@@ -95,15 +95,20 @@ def _bears_first(method: Method, year: Year) -> bool:
 @part
 def _survive(method: Method, year: Year, entering: Numbers, cells: Cells) -> None:
     """G(x + 1) = A(x) S(x + 1). The open group also keeps its own survivors."""
-    last, closing, dying = method.ages - 1, cells.closing, cells.dying
+    last = method.ages - 1
     for sex in range(2):
+        cohorts, closing, dying = (
+            row_of(entering, sex),
+            row_of(cells.closing, sex),
+            row_of(cells.dying, sex),
+        )
         for age in range(last):
-            cohort = entering[sex, age]
+            cohort = cohorts[age]
             alive = cohort * survival(year, sex, age + 1)
-            closing[sex, age + 1], dying[sex, age + 1] = alive, cohort - alive
-        staying = entering[sex, last] * survival(year, sex, last + 1)
-        closing[sex, last] += staying
-        dying[sex, last] += entering[sex, last] - staying
+            closing[age + 1], dying[age + 1] = alive, cohort - alive
+        staying = cohorts[last] * survival(year, sex, last + 1)
+        closing[last] += staying
+        dying[last] += cohorts[last] - staying
 
 
 @part

@@ -5,7 +5,7 @@ Every function of this package takes numbers, for a central path, or lanes of 32
 
 from typing import NamedTuple
 
-from cohortcast_kernel.arrays import FEMALE, MALE, Ints, Reals
+from cohortcast_kernel.arrays import FEMALE, MALE, Floats, Ints
 from cohortcast_kernel.jit import part
 from cohortcast_kernel.lanes import Number, Numbers, of_step, row_of, span
 
@@ -53,17 +53,17 @@ class InOnePass(Method):
 
 
 class Rates(NamedTuple):
-    """Axes named `unit` and `year` may have length one."""
+    """Axes named `unit` and `year` may have length one. Draws take them in float32."""
 
-    asfr: Reals  # (unit, year, group, age)
-    survival_terms: Reals  # (unit, year, group, sex, 2, age + 3); see mortality/survival_terms.py
-    multipliers: Reals  # (unit, year, group, sex, age): what rates of migration leave of a cell
-    amount: Reals  # (unit, year, group, stream, sex): migrants in a whole step
-    profile: Reals  # (unit, year, group, stream, sex, age)
-    female_share: Reals  # (unit, year, group): of births
-    early: Reals  # (unit, 1): the share of a step's migrants who are there at its start
-    newborns: Reals  # (unit, year, mother's group, child's group): shares
-    transitions: Reals  # (unit, year, pair, sex, age): per person a year
+    asfr: Floats  # (unit, year, group, age)
+    survival_terms: Floats  # (unit, year, group, sex, 2, age + 3); see mortality/survival_terms.py
+    multipliers: Floats  # (unit, year, group, sex, age): what rates of migration leave of a cell
+    amount: Floats  # (unit, year, group, stream, sex): migrants in a whole step
+    profile: Floats  # (unit, year, group, stream, sex, age)
+    female_share: Floats  # (unit, year, group): of births
+    early: Floats  # (unit, 1): the share of a step's migrants who are there at its start
+    newborns: Floats  # (unit, year, mother's group, child's group): shares
+    transitions: Floats  # (unit, year, pair, sex, age): per person a year
 
 
 class Year(NamedTuple):
@@ -78,8 +78,8 @@ class Year(NamedTuple):
     profile: Numbers
     female_share: Numbers
     early: float
-    newborns: Reals
-    transitions: Reals
+    newborns: Floats
+    transitions: Floats
     fertility_factor: Number
     mortality_factor: Number
 

@@ -20,7 +20,7 @@ from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import Regional, Units
 from cohortcast_server.runtime.runners import checkpoint
 
-_UNITS_AT_ONCE = 128
+_UNITS_AT_ONCE = 512
 
 
 class Schedules(NamedTuple):

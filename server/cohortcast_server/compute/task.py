@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import TypeVar
+
 import numpy as np
 
-from cohortcast_kernel.arrays import Ints
+from cohortcast_kernel.arrays import Ints, Reals
 from cohortcast_kernel.projection.terms import Rates
 from cohortcast_server.compute.batch import ScenarioBatch
 from cohortcast_server.compute.blocks import BlockSizes, UnitBatch, sizes_of
 from cohortcast_server.compute.bookkeeping import Subareas, central_accounts, everyone
-from cohortcast_server.compute.drawing import Counts, Drawing
+from cohortcast_server.compute.drawing import Drawing
 from cohortcast_server.compute.outcome import BlockResult, CountsByDraw
 from cohortcast_server.domain.regional import Units
 from cohortcast_server.projection.central import Trajectory, central_path
 from cohortcast_server.results.intervals import Series, base_year
 from cohortcast_server.runtime.runners import checkpoint
+
+Array = TypeVar("Array", bound=Reals)
 
 
 @np.errstate(all="ignore")
@@ -83,7 +88,7 @@ def _project(
     outcome.units += len(regions)
 
 
-def _part(arrays: Counts, rows: slice) -> Counts:
+def _part(arrays: Mapping[str, Array], rows: slice) -> dict[str, Array]:
     return {name: array[rows] for name, array in arrays.items()}
 
 

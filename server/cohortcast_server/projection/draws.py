@@ -66,7 +66,7 @@ class Ensemble:
         self._draws, regions, components = draws, units.regions, trajectories.components
         self.method = _for_draws(components.method(), errors.chance, bool(rates.early.any()))
         self._scratch = scratch_for(self.method)
-        shared = Rates(*map(_single, rates))
+        shared = Rates._make(map(_single, rates))
         self._rates: Rates | OwnRates = shared
         if components.by_draw() or errors.loading:
             blends = trajectories.blends(units, shared, np.minimum(draws, count - 1))

@@ -79,7 +79,7 @@ class Model:
     def control(self, people: Reals, step: int) -> None:
         """Of a central path. A control without groups scales all groups of a cell by one factor."""
         for groups, control in self.controls:
-            own = people[: len(self.units), 0, groups, ..., 0]
+            own = np.asarray(people[: len(self.units), 0, groups, ..., 0], np.float64)
             if own.shape[1] == 1:
                 control.apply(own[:, 0], step)
                 continue

@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from cohortcast_kernel.areas.rounding import round_tree
-from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_kernel.arrays import Floats, Ints, Reals
 from cohortcast_proto.results import FLOWS
 from cohortcast_server.domain.geography import Geography
 from cohortcast_server.domain.tree import NO_PARENT, Tree
@@ -40,7 +40,7 @@ def in_order(parts: list[tuple[Ints, Accounts]]) -> Accounts:
 
 def rounded(accounts: Accounts, geography: Geography) -> Accounts:
     """The accounts of all regions in whole persons, with books that still balance."""
-    cells = accounts.cells().copy()
+    cells = accounts.cells().astype(np.float64)
     for year in range(cells.shape[1]):
         checkpoint()
         cells[:, year : year + 1] = round_tree(cells[:, year : year + 1], geography.tree.parent)
@@ -77,7 +77,7 @@ def _whole_groups(
     }
 
 
-def _apportioned(parts: Floats, whole: Floats) -> Floats:
+def _apportioned(parts: Reals, whole: Reals) -> Floats:
     """`parts` (unit, year, group, ...) in whole numbers that add up, by largest remainders."""
     weights = np.abs(parts) + 1e-12
     parts = parts + (whole - parts.sum(axis=2))[:, :, None] * weights / weights.sum(
@@ -88,7 +88,7 @@ def _apportioned(parts: Floats, whole: Floats) -> Floats:
     return np.asarray(floors + (ranks < (whole - floors.sum(axis=2))[:, :, None]))
 
 
-def _whole_flows(exact: Floats, growth: Floats, geography: Geography) -> Floats:
+def _whole_flows(exact: Reals, growth: Reals, geography: Geography) -> Floats:
     """Flows (region, year, flow) that make up the whole `growth` (region, year), and add up.
 
     Deaths take up the rounding of the people. In a place too small for that, births do, and then
