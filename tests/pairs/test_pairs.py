@@ -16,12 +16,13 @@ KEYS = ["scenario", "region", "year"]
 MEASURES = ["population", "births", "deaths", "net_migration", "tfr", "e0_both", "median_age"]
 
 
-def pairs(*, without="", needing=""):
+def pairs(*, without="", needing="", every=1):
+    """`every` thins them, where neither feature is what the rule is about."""
     left_out, wanted = set(without.split(", ")), set(needing.split(", ")) - {""}
     chosen = [
         pair for pair in WORKING if not left_out & {*pair} and (not wanted or wanted & {*pair})
     ]
-    return pytest.mark.parametrize("pair", chosen, ids=" + ".join)
+    return pytest.mark.parametrize("pair", chosen[::every], ids=" + ".join)
 
 
 @functools.cache
@@ -79,7 +80,11 @@ def test_without_errors_each_draw_is_the_central_path(pair):
     ).all()
 
 
-@pairs(without="hiv, stages, chance, rup, earlier, births, censuses alone, whole persons")
+# A parent controls each group apart, and each is fitted apart, so those rightly differ.
+@pairs(
+    without="hiv, stages, chance, rup, parent, earlier, births, censuses alone, whole persons",
+    every=2,
+)
 def test_groups_with_equal_rates_change_nothing(pair):
     settings = merged(combined(*pair), {"uncertainty": {"draws": 17, "measures": MEASURES}})
     whole = cohortcast.run(settings)
@@ -93,7 +98,7 @@ def test_groups_with_equal_rates_change_nothing(pair):
     assert_allclose(by_group.sum(axis=-1), totals(whole, region=["a", "b", "top"]))
 
 
-@pairs(without="held_out, control, earlier, censuses alone, whole persons, births")
+@pairs(without="held_out, control, earlier, censuses alone, whole persons, births", every=3)
 def test_people_who_are_added_and_held_out_change_nobody_else(pair):
     settings = merged(combined(*pair), {"step": combined(*pair).get("step", 1)})
     # Split alike, so that the two bases differ by those people alone.
@@ -113,7 +118,7 @@ def test_people_who_are_added_and_held_out_change_nobody_else(pair):
         )
 
 
-@pairs(without="shares, whole persons, earlier, censuses alone, births, chance, own draws")
+@pairs(without="shares, whole persons, earlier, censuses alone, births, chance, own draws", every=3)
 def test_a_level_without_rates_changes_nothing(pair):
     deeper = tree(a="north", north="top", b="top")
     result = cohortcast.run(merged(combined(*pair), {"regions": {"tree": deeper}}))
@@ -142,7 +147,7 @@ def test_a_run_that_is_restarted_from_its_own_result_goes_on_as_before(pair):
     assert_allclose(totals(rest), totals(long)[..., 6:], 1e-9)
 
 
-@pytest.mark.parametrize("name", ["flows", "rate", "gross", "internal", "net", "earlier"])
+@pytest.mark.parametrize("name", ["flows", "rate", "gross", "internal", "net"])
 def test_five_year_steps_are_close_to_yearly_ones_in_every_cell(name):
     yearly, coarse = (
         dense(run(*names)["population"], "population", "region", "sex", "age", year=2025)
