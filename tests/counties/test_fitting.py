@@ -91,6 +91,12 @@ def test_trend_is_the_part_of_past_growth_that_goes_on():
     assert [growth(trend) for trend in (0, 0.5, 1)] == pytest.approx([0, 0.5, 1], abs=0.08)
 
 
+def test_a_scenario_may_set_the_trend():
+    grown, all_of_it = settings(places(), places() / 1.2), {"migration": {"trend": 1}}
+    both = cohortcast.run(merged(grown, {"migration": {"trend": 0}, "scenarios": {"s": all_of_it}}))
+    assert_allclose(total(both, scenario="s"), total(cohortcast.run(merged(grown, all_of_it))))
+
+
 def counted(name, factors, years=range(2015, 2020)):
     expected = total(cohortcast.run(settings(places())), name)[:3, :1]
     return tidy(name, expected * np.array(factors)[:, None], region="abc", year=years)

@@ -92,9 +92,14 @@ class Settings:
         return Settings(merged | _kept_of_tables(self, Settings(merged), warn))
 
 
+def _is_trend(name: str) -> bool:
+    """Whether it is the section of a sector's trend. That of migration is a number."""
+    return name.endswith(".trend") and name != "migration.trend"
+
+
 def _is_empty(name: str, settings: Settings) -> bool:
     """`trend = {}` is how a scenario does without the trend of main."""
-    return name.endswith(".trend") and not any(key.startswith(f"{name}.") for key in settings.given)
+    return _is_trend(name) and not any(key.startswith(f"{name}.") for key in settings.given)
 
 
 def _kept_of_tables(main: Settings, new: Settings, warn: Callable[[str], None]) -> dict[str, Grid]:
@@ -130,7 +135,7 @@ def _kept_of_tables(main: Settings, new: Settings, warn: Callable[[str], None]) 
 
 def _replaced_by(changes: Settings, main: Settings) -> set[str]:
     """The names of `main` that a scenario's `changes` take the place of, besides their own."""
-    trends = [name for name in main.given if name.endswith(".trend")]
+    trends = [name for name in main.given if _is_trend(name)]
     sides = [tuple(tuple(f"{trend}.{key}" for key in its) for its in _TRENDS) for trend in trends]
     dropped = {
         name
