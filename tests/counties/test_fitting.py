@@ -64,7 +64,8 @@ def test_what_the_settings_explain_leaves_no_residual(more):
     if "hiv" in more:
         # The past's AIDS deaths are taken to be like those of the first year.
         dying = dense(again["derived"], "value", "region", "year", measure="aids_deaths")
-        assert (np.abs(total(again, "net_migration")) < dying / 3)[:, :-1].all()
+        moving = np.abs(total(again, "net_migration"))
+        assert (moving[:, :-1].sum(axis=1) < dying[:, :-1].sum(axis=1) / 4).all()
     else:
         assert_allclose(residual, 0, atol=1e-4)
 
@@ -147,7 +148,7 @@ def test_counts_that_are_missing_or_late_are_told_of():
     births.loc[births.year >= 2020, "births"] *= 2
     result = cohortcast.run(settings(places(), fertility={"births": births}))
     assert [
-        any(words in text for text in result.warnings) for words in ('for "c"', "2021 is not used")
+        any(words in text for text in result.warnings) for words in ('for "c"', "only years before start")
     ] == [True] * 2
     assert_allclose(dense(result["calibration"], "factor", "region"), 1.3, 0.01)
 
