@@ -25,12 +25,13 @@ from tests.client.projections import command
 from tests.docs import made_up
 from tests.docs.test_manual import blocks
 from tests.outside import ROOT
+from tests.reading import test_standards as bureau
 from tests.service.servers import Server
 
 # The example that a page builds on, if not Lesotho.
-BUILDS_ON = {"base-population": "sierra-leone"}
+BUILDS_ON = {"base-population": "sierra-leone", "county-method": "counties", "groups": "groups"}
 # These are followed below, and in test_recipes.py.
-ELSEWHERE = {"tutorial", "grpc-api", "http-api"}
+ELSEWHERE = {"tutorial", "county-how-to", "grpc-api", "http-api"}
 PAGES = [
     page
     for page in sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")])
@@ -119,6 +120,19 @@ def test_the_tutorial(tmp_path):
     result = cohortcast.load(tmp_path / "results")
     assert set(result["intervals"]["region"].to_pylist()) == {"Highlands", "Coast", "Province"}
     assert "unknown age" in result.warnings[0]
+
+
+def test_the_county_how_to(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("cc-est2019-agesex-35.csv").write_text(re.sub(r"\n050,08.*", "", bureau.age_sex(12)))
+    Path("co-est2019-alldata.csv").write_text(bureau.components(2010, 2019))
+    (_, settings), (_, commands), *_ = blocks(ROOT / "docs/county-how-to.md")
+    Path("projection.toml").write_text(settings)
+    assert run_commands(commands) == 2
+    fitted = cohortcast.load("results").to_pandas("calibration")
+    assert set(fitted.region) == {"State 35", "35001", "35003"}
+    assert set(fitted.measure) == {"births", "deaths"}
+    assert "Migration" in Path("results/report.html").read_text()
 
 
 def test_the_docstrings_of_the_settings_have_arguments_and_examples_that_run(monkeypatch):
