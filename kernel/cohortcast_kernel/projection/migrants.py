@@ -89,7 +89,8 @@ def _spread(
                 reached = age + np.uint64(ageing)
                 weights[reached] = rates[reached] * (cohorts[age] + _HARDLY_ANYONE)
             weights[0] = rates[0] * (cohorts[0] + _HARDLY_ANYONE)
-            weights[ages - 1] += ageing * rates[ages - 1] * cohorts[ages - 1]
+        if by_population and ageing:
+            weights[ages - 1] += rates[ages - 1] * cohorts[ages - 1]
     adult = min(_ADULT_AGE // method.step, ages - 1) if by_population else 0
     if kind[SPREAD] == IN_TOTAL:
         per_woman = per_boy = per_man = (female + male) / total(out, ages)
