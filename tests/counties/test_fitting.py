@@ -148,7 +148,8 @@ def test_counts_that_are_missing_or_late_are_told_of():
     births.loc[births.year >= 2020, "births"] *= 2
     result = cohortcast.run(settings(places(), fertility={"births": births}))
     assert [
-        any(words in text for text in result.warnings) for words in ('for "c"', "only years before start")
+        any(words in text for text in result.warnings)
+        for words in ('for "c"', "only years before start")
     ] == [True] * 2
     assert_allclose(dense(result["calibration"], "factor", "region"), 1.3, 0.01)
 

@@ -103,7 +103,9 @@ def test_boys_come_with_their_mothers_and_not_with_men():
 
 @pytest.mark.parametrize("pattern", [None, "fundamental"])
 def test_a_rate_of_migration_is_per_person_at_the_start_of_a_year(pattern):
-    result = cohortcast.run(country(migration={"rate": 0.01, "pattern": pattern, "rate_of": "same-age"}))
+    result = cohortcast.run(
+        country(migration={"rate": 0.01, "pattern": pattern, "rate_of": "same-age"})
+    )
     assert_allclose(total(result, "net_migration")[:, :-1], 0.01 * total(result)[:, :-1])
 
 

@@ -84,7 +84,11 @@ FAULTS = [
     (
         {
             "regions": TREE
-            | {"control": tidy("population", [1e5, 1e5, 3e5], year=[2030], region=["a", "b", "top"])}
+            | {
+                "control": tidy(
+                    "population", [1e5, 1e5, 3e5], year=[2030], region=["a", "b", "top"]
+                )
+            }
         },
         "cannot be met",
     ),

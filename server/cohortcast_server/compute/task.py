@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cohortcast_kernel.arrays import Ints, Reals
+from cohortcast_kernel.ages.groups import Real
+from cohortcast_kernel.arrays import Ints
 from cohortcast_kernel.projection.terms import Rates
 from cohortcast_server.compute.batch import ScenarioBatch
 from cohortcast_server.compute.blocks import BlockSizes, UnitBatch, sizes_of
@@ -18,8 +19,6 @@ from cohortcast_server.domain.regional import Units
 from cohortcast_server.projection.central import Trajectory, central_path
 from cohortcast_server.results.intervals import Series, base_year
 from cohortcast_server.runtime.runners import checkpoint
-
-Array = TypeVar("Array", bound=Reals)
 
 
 @np.errstate(all="ignore")
@@ -88,7 +87,7 @@ def _project(
     outcome.units += len(regions)
 
 
-def _part(arrays: Mapping[str, Array], rows: slice) -> dict[str, Array]:
+def _part(arrays: Mapping[str, NDArray[Real]], rows: slice) -> dict[str, NDArray[Real]]:
     return {name: array[rows] for name, array in arrays.items()}
 
 
