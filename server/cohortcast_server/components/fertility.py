@@ -104,7 +104,7 @@ class Fertility:
         if self.mean_age:
             return modern_shares(tfr, self.mean_age.by_step(units, self.lexis)[:, :, 0, 0])
         middles = self.lexis.years + (self.lexis.step - 1) / 2
-        years = np.array([self.lexis.start - 1.0]) if self.frozen else middles
+        years = np.asarray([self.lexis.start - 1] if self.frozen else middles, np.float64)
         return modern_shares(tfr, usual_mean_age(tfr, years))
 
     def _by_age(self, rates: Floats) -> Floats:
@@ -124,7 +124,8 @@ def _widths(grid: Grid) -> Ints:
     """The last group is as wide as the one before."""
     ages = grid.bounds
     before = ages[-1] - ages[-2] if len(ages) > 1 else 1
-    return np.concatenate([ages[1:], [grid.closed_at or ages[-1] + before]]) - ages
+    ends: Ints = np.concatenate([ages[1:], [grid.closed_at or ages[-1] + before]])
+    return ends - ages
 
 
 def read_fertility(scope: Scope, variant: Variant, lowest_shift: float) -> Fertility:

@@ -159,7 +159,7 @@ def _require_per_person(grid: Grid, scope: Scope) -> None:
 
 def _check_years(observed: Observed, scope: Scope) -> None:
     grid, lexis, last = observed.grid, scope.lexis, observed.last
-    if (halves := ~observed.whole.any(axis=1)).any():
+    if (halves := np.asarray(~observed.whole.any(axis=1))).any():
         raise InputError(
             f"{grid.setting} has no year with both sexes{_where(grid, halves)}. Add one."
         )
