@@ -12,7 +12,7 @@ from cohortcast_server.base.preparation import Base, prepare_base
 from cohortcast_server.base.repair import Census
 from cohortcast_server.calibration import changes
 from cohortcast_server.components.mortality import Mortality
-from cohortcast_server.domain.regional import Scope
+from cohortcast_server.domain.regional import Scope, bands_from
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
 from cohortcast_server.runtime.findings import Findings
@@ -105,17 +105,17 @@ def _without_held_out(scope: Scope, people: Floats, base: Base, year: int) -> Fl
     lexis, units = scope.lexis, scope.geography.units
     held, ageing = base.held_out[units], base.ageing[units]
     older = np.minimum(lexis.ages + lexis.start - year, lexis.open_age) // lexis.step
-    young = lexis.ages < min(_OLDEST_COMPARED, lexis.open_age)
-    fives = np.flatnonzero(lexis.ages[young] % 5 == 0)
+    fives = bands_from(lexis.ages[lexis.ages % 5 == 0], lexis)
+    young = np.flatnonzero(fives.lower < min(_OLDEST_COMPARED, lexis.open_age))
     rows = np.flatnonzero(held.any(axis=(1, 2)))
     cells = (
-        np.add.reduceat(its[rows][..., young], fives, axis=-1).reshape(len(rows), 2 * len(fives))
+        fives.total(its[rows])[..., young].reshape(len(rows), 2 * len(young))
         for its in (people, held, ageing, ageing[..., older])
     )
     scale = np.ones(len(units))
     scale[rows] = _scale_of_held_out(*cells)
     left = people - scale[:, None, None] * held
-    short = np.minimum(np.add.reduceat(left, np.flatnonzero(lexis.ages % 5 == 0), axis=-1), 0)
+    short = np.minimum(fives.total(left), 0)
     if len(odd := np.flatnonzero((scale != 1) | (short.sum(axis=(1, 2)) < -0.5))):
         scope.findings.warn(
             f"base.earlier of {year} does not show the people of base.held_out in"

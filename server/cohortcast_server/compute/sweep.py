@@ -69,11 +69,8 @@ def _outcomes(batch: ScenarioBatch, runner: Runner) -> Iterator[BlockResult | st
         yield from runner.map(project_block, batch, solved)
         return
     # If the tallies of all units would not fit, all are drawn again for each part that does.
-    size, shared = (
-        max(units_a_pass(batch, sizes) // sizes.units_a_task, 1),
-        Solved(batch, path, rates),
-    )
-    size = len(solved) if units_a_pass(batch, sizes) >= len(path.people) else size
+    shared, held = Solved(batch, path, rates), units_a_pass(batch, sizes)
+    size = len(solved) if held >= len(path.people) else max(held // sizes.units_a_task, 1)
     for first in range(0, len(solved), size):
         part = solved[first : first + size]
         positions = np.concatenate([its.positions for block in part for its in block])

@@ -26,7 +26,8 @@ def solve_whole(batch: ScenarioBatch, _: None) -> tuple[Trajectory, Rates | None
     """Of all projected regions at once, where they depend on each other."""
     units, components = Units(batch.model.regions, batch.shifts), batch.model.components
     rates = components.rates(units) if components else None
-    return _central_path(batch, units, rates), rates
+    is_drawn_together = batch.model.draws_are_coupled and batch.outputs.draws
+    return _central_path(batch, units, rates), rates if is_drawn_together else None
 
 
 # A ratio of nobody to nobody is no fault: it becomes a null.
