@@ -70,6 +70,11 @@ def test_each_standard_gives_the_same_table(data, tmp_path):
     assert not reading.warnings
 
 
+def test_sdmx_codes_for_what_does_not_apply_and_for_fractions(tmp_path):
+    text = "DATAFLOW,geo,SEX,TIME_PERIOD,OBS_VALUE,UNIT_MULT\nX,AT:Austria,_Z,2020,4,-3\n"
+    assert cells(read(tmp_path, text, "migration.rate").table) == {("AT", 2020): 0.004}
+
+
 def test_codes_may_be_chosen_in_place_of_names(tmp_path):
     table = read(tmp_path, PX, columns={"region": "vieta (code)"}).table
     assert set(table["region"].to_pylist()) == {"01", "02"}

@@ -99,11 +99,10 @@ def apply_unit(table: Long, task: Task) -> None:
         cells = table.beside(powers[0])
         if odd := [it for it in cells.labels if not re.fullmatch(r"(-?\d\d?)?", it)]:
             raise task.ask(f"its multiplier, {quoted(odd[0])}, is no power of ten.", scale=...)
-        if (factors := np.array([10.0 ** int(it or 0) for it in cells.labels])).max() > 1:
+        factors = np.array([10.0 ** int(it or 0) for it in cells.labels])
+        if (factors != 1).any():
             table.values = table.values * factors[cells.codes]
-            task.notes.append(
-                f"as {powers[0].name} says, it is multiplied by {factors.max():,.0f}."
-            )
+            task.notes.append(f"as {powers[0].name} says, it is multiplied by {factors.max():,g}.")
             return
     said = [*table.said, task.layout.unit if (sample % 1).any() else ""]
     for column in table.unused:

@@ -66,6 +66,8 @@ LAYOUTS = (
             labels={"age": _FIVES | {0: "0", 1: "1-4", 99: "total"}}),
     replace(_US, headings="SUMLEV STATE SEX=0", where={"SUMLEV": [40, 50]},
             labels={"sex": {0: "total", 1: "male", 2: "female"}}),
+    replace(_US, headings="SUMLEV REGION STATE NAME AGE", columns={"region": "STATE"},
+            digits={"STATE": 2}),
     replace(_CODED, named="cc-est200", labels=_years(2000, "census", "base")),
     replace(_CODED, named="cc-est20(1|20)", labels=_2010S),
     replace(_CODED, named="cc-est2020", headings="SUMLEV YEAR=14",

@@ -30,7 +30,7 @@ _PX_START = re.compile(
 _PX_ENTRY = re.compile(
     r'\s*([\w-]++)(\[[\w-]*\])?(?:\(((?:"[^"]*"|[^")])*+)\))?\s*=((?:"[^"]*"|[^";])*+);'
 )
-_SDMX_CODE = re.compile(r"([\w@$.-]+): .*", re.DOTALL)
+_SDMX_CODE = re.compile(r"([\w@$.-]+): ?.*", re.DOTALL)
 
 
 class _Dimension(NamedTuple):
@@ -190,10 +190,17 @@ def _cube(
 
 def without_sdmx_names(sheet: Sheet) -> None:
     """SDMX-CSV may follow each code with its name: "SEX: Sex" over "F: Female"."""
-    if not any(column.name.startswith("OBS_VALUE") for column in sheet.columns):
+    if not (sheet.separator and any(it.name.startswith("OBS_VALUE") for it in sheet.columns)):
         return
     for column in sheet.columns:
-        if named := _SDMX_CODE.fullmatch(column.name):
-            column.heading = (column.name, named[1])
-            if words.key_named(named[1]) or named[1] == "UNIT_MULT":
-                column.cells = column.text = column.text.map(lambda it: _SDMX_CODE.sub(r"\1", it))
+        name = _without_name(column.name)
+        if name != column.name:
+            column.heading = (column.name, name)
+        if (words.key_named(name) or name == "UNIT_MULT") and not column.is_numeric:
+            column.cells = column.text = column.text.map(_without_name)
+
+
+def _without_name(text: str) -> str:
+    """_Z, "not applicable", does not split the table, as a total does not."""
+    code = found[1] if (found := _SDMX_CODE.fullmatch(text)) else text
+    return {"_Z": "_T", "_U": "unknown"}.get(code, code)

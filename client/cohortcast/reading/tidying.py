@@ -50,7 +50,7 @@ def _recognise_layout(sheet: Sheet, task: Task) -> None:
     if layout.name:
         task.notes.append(f"it has the layout of {layout.name}.")
     # One state's file with its YEAR chosen keeps the short codes that its other tables may use.
-    is_one_state = layout.digits and len(sheet.column("STATE").text.labels) == 1
+    is_one_state = "COUNTY" in layout.digits and len(sheet.column("STATE").text.labels) == 1
     if is_one_state and "YEAR" in task.source.where and not task.around.has_events:
         task.layout = dataclasses.replace(layout, columns={})
 

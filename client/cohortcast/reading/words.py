@@ -113,7 +113,8 @@ _PLACES = (
     "region|reg|area|geo|geography|location|loc|country|state|st|province|district|county|cty|"
     r"municipality|city|council|adm(in)?\d|nuts\d?|lad\d*|pays|departement|commune|pais|provincia|"
     "departamento|municipio|distrito|estado|entidad|comuna|regiao|concelho|uf|land|bundesland|"
-    "kreis|gemeinde|gebiet|refarea|geographicarea|kommun|ward|parish|territory"
+    "kreis|gemeinde|gebiet|refarea|geographicarea|kommun|ward|parish|territory|"
+    "alue|kunta|kanton|fylke|gemeente|regio|comune"
 )
 _CODES = "p?code|cd|id|fips|codigo|cod|ags|iso3?"
 _NAMES = "name|nm|nom|nombre|nome|label"
