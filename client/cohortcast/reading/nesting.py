@@ -94,7 +94,7 @@ def _by_solving(people: Numbers) -> Candidates:
     order = np.argsort(people.sum(axis=1))[: min(people.shape[1], _MOST_SOLVED)]
     cells = people[:, :: 1 + people.shape[1] // (2 * _MOST_SOLVED)].clip(-1e15, 1e15)
     # The diagonal of R is what is left of each region when the smaller ones have explained it.
-    left = np.abs(np.linalg.qr(cells[order].T, mode="r").diagonal())
+    left = np.abs(np.diagonal(np.asarray(np.linalg.qr(cells[order].T, mode="r"))))
     is_explained = left < 10 * _ROUNDING * np.linalg.norm(cells[order], axis=1)
     for rank in np.flatnonzero(is_explained)[:10]:
         weights = np.linalg.lstsq(cells[order[:rank]].T, cells[order[rank]], rcond=None)[0]
