@@ -34,8 +34,9 @@ def assert_holds(result, stored, tolerance):
             assert table[column].to_pylist() == expected, f"{name}.{column}"
 
 
-def test_a_projection_file_of_format_1_gives_its_stored_result():
-    assert_holds(cohortcast.run(FORMAT_1), cohortcast.load(FORMAT_1 / "parquet"), 1e-4)
+@pytest.mark.parametrize("folder", [FORMAT_1, HERE / "release-1.1"], ids=lambda its: its.name)
+def test_a_stored_projection_gives_its_stored_result(folder):
+    assert_holds(cohortcast.run(folder), cohortcast.load(folder / "parquet"), 1e-4)
 
 
 @pytest.mark.parametrize("kind", ["csv", "parquet", "xlsx"])
