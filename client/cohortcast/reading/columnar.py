@@ -31,7 +31,8 @@ def read_columnar(parts: Mapping[str, bytes]) -> Sheet:
             for key, label in re.findall(r"([^/=]+)=([^/]*)/", path):
                 table = table.append_column(key, pa.repeat(unquote(label), len(table)))
             tables.append(table)
-            require_size(sum(its.nbytes for its in tables), 4 * MOST_BYTES, "bytes in memory")
+            size = sum(its.get_total_buffer_size() for its in tables)
+            require_size(size, 4 * MOST_BYTES, "bytes in memory")
         table = pa.concat_tables(tables, promote_options="permissive") if tables[1:] else table
         table.validate(full=True)
         return sheet_of_table(table)

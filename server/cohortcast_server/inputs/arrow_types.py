@@ -46,7 +46,7 @@ def plain(table: str, rows: pa.RecordBatch, count: Count) -> pa.RecordBatch:
             column.validate()
             if len(column) != len(rows):
                 raise pa.ArrowInvalid("its columns differ in length")
-            size += (own := len(column) if pa.types.is_string_view(field.type) else _bytes(column))
+            size += (own := _bytes(column))
             count(own)
             made[field.name] = _plain_column(where, column, count)
     except pa.ArrowException as error:
@@ -79,8 +79,13 @@ def joined(table: str, batches: list[pa.RecordBatch]) -> pa.Table:
 
 
 def _bytes(column: pa.Array) -> int:
-    bound: int = column.get_total_buffer_size()
-    return bound if bound <= _FEW_BYTES else int(column.nbytes)
+    if pa.types.is_string_view(column.type):  # Its text is counted before it is copied.
+        return len(column)
+    if (bound := int(column.get_total_buffer_size())) <= _FEW_BYTES:
+        return bound
+    if pa.types.is_dictionary(column.type):
+        return _bytes(column.indices) + _bytes(column.dictionary)
+    return int(column.nbytes)
 
 
 def _as(kind: pa.DataType, chunk: pa.Array) -> pa.Array:
