@@ -183,10 +183,16 @@ class _Register:
             rows = dict(zip(key.labels, np.bincount(key.codes).tolist(), strict=True))
             for names in several:
                 names.sort(key=lambda name: -rows[name])
+        lies_in: dict[str, str] = {}
+        if setting == _TREE and column == "region" and "parent" in its.labels:
+            regions, parents = its.key("region"), its.key("parent")
+            rows_of_tree = zip(regions.codes.tolist(), parents.codes.tolist(), strict=True)
+            lies_in = {regions.labels[one]: parents.labels[other] for one, other in rows_of_tree}
         for fold, names in spellings.items():
             known = self._regions[fold]
             for name in (name for name in names if name not in known):
                 meant = [] if name in apart and (not known or apart & {*known}) else known
+                meant = [region for region in meant if region != lies_in.get(name)]
                 if column == "parent":
                     meant = [region for region in meant if self._may_hold(region, name)]
                 if len(meant) > 1 or (meant and name in apart):
@@ -195,12 +201,8 @@ class _Register:
                     renamed[name] = meant[0]
                 else:
                     known.append(name)
-        if setting == _TREE and column == "region" and "parent" in its.labels:
-            regions, parents = its.key("region"), its.key("parent")
-            for region, parent in zip(regions.codes.tolist(), parents.codes.tolist(), strict=True):
-                code = regions.labels[region]
-                self._parent_of[renamed.get(code, code)] = parents.labels[parent]
-        elif setting in _FIRST[:3] and column == "region":
+        self._parent_of |= {renamed.get(code, code): parent for code, parent in lies_in.items()}
+        if setting in _FIRST[:3] and column == "region":
             self._listed |= {*its.labels[column]}
         return renamed
 
