@@ -27,7 +27,7 @@ def cost(*arguments):
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
-    folders = {count: tmp_path_factory.mktemp("stored") for count in (100, 300)}
+    folders = {count: tmp_path_factory.mktemp("stored") for count in (100, 200)}
     for count, folder in folders.items():
         default_outputs(count).save(folder, report=False)
     return folders
@@ -38,7 +38,7 @@ def test_a_volume(stored, figure, format):
     (few, memory), (many, _) = (cost("publish", its, "--format", format) for its in stored.values())
     figure(f"A volume of 100 regions as {format}: processor seconds", few, at_most=60)
     figure("  megabytes", memory, at_most=1000)
-    figure("  300 regions over 100", many / few, at_most=3.3)
+    figure("  200 regions over 100", many / few, at_most=2.2)
 
 
 def test_the_files_and_the_page_of_all_counties(figure, tmp_path):
