@@ -24,6 +24,7 @@ _MOST_LINES = 200  # of warnings, and of notes
 _MOST_NUMBERS, _NUMBERS_IN_PYRAMIDS = 7_200_000, 500_000
 _MOST_AREAS, _BYTES_OF_NAMES = 10_000, 3_000_000
 _MOST_SIDE_BY_SIDE = 300
+_AREAS_A_BLOCK = 128
 _NOT_SHOWN = ("totals", "indicators", "draws", "life_tables", "births", "deaths", "child_mortality")
 
 
@@ -58,13 +59,20 @@ def content(
             for area, parent in zip(shown.tolist(), areas.parents[shown].tolist(), strict=True)
         ],
         "kinds": tables.KINDS,
+        "areas_a_block": _AREAS_A_BLOCK,
         "tables": [_described(table, shared) for table in found],
         "shared": shared.lists,
         "colours": COLOURS,
         "sex_colours": SEX_COLOURS,
         "map": outlines and _map(figures, outlines),
     }
-    return data, [packed(table.values * 10.0**table.decimals) for table in found], unmatched
+    return data, [_in_blocks(table) for table in found], unmatched
+
+
+def _in_blocks(table: Table) -> bytes:
+    """Packed some areas at a time, so that showing one area unpacks little."""
+    whole, size = table.values * 10.0**table.decimals, _AREAS_A_BLOCK
+    return b" ".join(packed(whole[start : start + size]) for start in range(0, len(whole), size))
 
 
 def _tables(figures: Figures, in_full: Indices) -> Iterator[Table]:

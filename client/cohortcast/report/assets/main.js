@@ -39,6 +39,10 @@ function choose(area) {
   byId("answer")?.focus({ preventScroll: true });
 }
 
+function listNames() {
+  if (!byId("names").firstChild) filled(byId("names"), {}, [...areas.values()].map((area) => el("option", { value: withCode(area) })));
+}
+
 // A box for the region and a list of scenarios, which change `state` and then call `changed`.
 function pickers(prefix, state, changed) {
   const oninput = ({ target }) => {
@@ -46,7 +50,7 @@ function pickers(prefix, state, changed) {
     if (area && area !== state.area) (state.area = area), changed();
   };
   // A search box lists only what matches its text, so it empties while it is in use.
-  const onfocus = ({ target }) => ((target.placeholder = withCode(state.area)), (target.value = ""));
+  const onfocus = ({ target }) => (listNames(), (target.placeholder = withCode(state.area)), (target.value = ""));
   const onblur = ({ target }) => (target.value = withCode(state.area));
   const search = el("input", { type: "search", id: `${prefix}region`, list: "names", value: withCode(state.area), oninput, onfocus, onblur });
   const onchange = ({ target }) => ((state.scenario = data.scenarios[target.selectedIndex]), changed());
@@ -59,7 +63,7 @@ function choices() {
   const views = areas.size * data.scenarios.length;
   return [
     pickers("", chosen, show),
-    el("datalist", { id: "names" }, [...areas.values()].map((area) => el("option", { value: withCode(area) }))),
+    el("datalist", { id: "names" }),
     data.across.length < data.years.length && el("label", {}, el("input", { type: "checkbox", id: "every-year", onchange }), " Every year"),
     views > 1 && el("button", { id: "print-all", onclick: printAll }, views > MOST_PRINTED_VIEWS ? "Print with its regions" : `Print all ${areas.size > 1 ? "regions" : "scenarios"}`),
   ];

@@ -43,14 +43,17 @@ function regionTable(whole) {
   return forScreenAndPaper(whole, () => ({ ...table, rows: rows(state.all || table.rows.length <= MOST_PRINTED_ROWS) }), holder);
 }
 
+// A table of all areas is long, so its figures wait until it is opened.
+const unread = (index) => ({ ...data.tables[index], read: () => tableAt(index, 0, null) });
+
 function regions(scenario, sideBySide) {
-  const [first, ...others] = tablesOf(null, scenario).filter((table) => table.kind !== "backtest").sort((a, b) => (b.kind === "regions") - (a.kind === "regions"));
+  const [first, ...others] = tablesOf(null, scenario, null, unread).filter((table) => table.kind !== "backtest").sort((a, b) => (b.kind === "regions") - (a.kind === "regions"));
   const more = (table, view) => Object.assign(folded(titleOf(table), () => view(table)), { isPrinted: ["areas", "scenarios"].includes(table.kind) });
   return first && section(
     "Regions",
     el("p", { class: "note screen" }, "Choose a heading to sort by it, or a name to see that region."),
-    regionTable(first),
-    others.map((table) => more(table, regionTable)),
+    regionTable(first.read()),
+    others.map((table) => more(table, () => regionTable(table.read()))),
     sideBySide.map((table) => more(table, tableView)),
   );
 }

@@ -9,20 +9,23 @@ function tableAt(index, place, area) {
   const all = data.tables[index];
   const [rows, columns] = [data.shared[all.rows], data.shared[all.columns]];
   const size = rows.length * columns.length;
-  all.cell ??= unpacked(packedNumbers[index].textContent, size * (data.shared[all.areas].length || 1));
-  const cells = rows.map((row, r) => columns.map((column, c) => all.cell(place * size + r * columns.length + c) / 10 ** decimalsOf(row, column)));
+  const block = Math.floor(place / data.areas_a_block);
+  const first = block * data.areas_a_block;
+  all.blocks ??= packedNumbers[index].textContent.split(" ");
+  const cell = unpacked(all.blocks[block], size * Math.min(data.areas_a_block, (data.shared[all.areas].length || 1) - first));
+  const cells = rows.map((row, r) => columns.map((column, c) => cell((place - first) * size + r * columns.length + c) / 10 ** decimalsOf(row, column)));
   const kept = columns.map((_, c) => cells.some((values) => !Number.isNaN(values[c])));
   const known = rows.map((row, r) => ({ ...row, values: cells[r].filter((_, c) => kept[c]) })).filter((row) => row.values.some(Number.isFinite));
   return known.length > 0 && { ...all, area, rows: known, columns: columns.filter((_, c) => kept[c]) };
 }
 
 // Those of one area; or, with none, those that have all areas down the side.
-function tablesOf(area, scenario, kinds) {
+function tablesOf(area, scenario, kinds, at = tableAt) {
   return data.tables.flatMap((table, index) => {
     if ((table.scenario ?? scenario) !== scenario || (kinds && !kinds.includes(table.kind))) return [];
     const places = (placesAmong[table.areas] ??= new Map(data.shared[table.areas].map((id, place) => [id, place])));
     const place = area ? places.get(area.id) : places.size ? undefined : 0;
-    return (place !== undefined && tableAt(index, place, area)) || [];
+    return (place !== undefined && at(index, place, area)) || [];
   });
 }
 
