@@ -1,10 +1,10 @@
 """Made-up files with the names that the manual's examples use."""
 
-import json
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from pyarrow import csv
 
 from tests.imports import test_prospects, test_spectrum
@@ -30,8 +30,8 @@ def _rate(value):
 def _county_estimates(path):
     rows = [
         f"50,{state},{county},S{state},C{county},{year},{group},{2 * people},{people},{people}"
-        for state, county in [(1, 1), (1, 3), (2, 13)]
-        for year in (11, 12)
+        for state, county in [(35, 1), (35, 3)]
+        for year in range(1, 13)
         for group, people in enumerate([18 * 500, *[500] * 18])
     ]
     heading = "SUMLEV,STATE,COUNTY,STNAME,CTYNAME,YEAR,AGEGRP,TOT_POP,TOT_MALE,TOT_FEMALE"
@@ -47,28 +47,33 @@ def _wpp(path):
     path.write_text("\n".join(["country_code\tname\tage\t2006", *rows]))
 
 
-def _districts(path):
-    names = csv.read_csv("examples/lesotho-districts/regions.csv")["region"].to_pylist()
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"name": name},
-            "geometry": {"type": "Polygon", "coordinates": [[[x, 0], [x + 1, 0], [x, 1], [x, 0]]]},
-        }
-        for x, name in enumerate(names)
+def _county_events(path):
+    years = range(2010, 2020)
+    heading = [f"{kind}{year}" for kind in ("POPESTIMATE", "BIRTHS", "DEATHS") for year in years]
+    rows = [
+        f"50,4,8,35,{county},S35,C{county}" + ",18000" * 10 + ",160" * 10 + ",300" * 10
+        for county in (1, 3)
     ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    keys = "SUMLEV,REGION,DIVISION,STATE,COUNTY,STNAME,CTYNAME"
+    path.write_text("\n".join([",".join([keys, *heading]), *rows]))
+
+
+def add_a_decade_of_counts(path):
+    """A back-test needs births and deaths from before its launch."""
+    counts = pd.read_csv(path)
+    pd.concat([counts.assign(year=counts.year - 10), counts]).to_csv(path, index=False)
 
 
 WRITERS = {
-    "districts.geojson": _districts,
     "enrolment.csv": _table(tidy("rate", 0.8, age=[6])),
     "headship.csv": _rate(0.4),
     "participation.csv": _rate(0.6),
     "turnout.csv": _rate(0.5),
     "censuses.csv": _people(region="ab", year=[1990, 2000, 2010], sex=SEXES),
     "regions.csv": _table(tree(a="top", b="top")),
-    "cc-est2019-alldata.csv": _county_estimates,
+    "census.csv": _people(Province=["North"], District="ab", year=[2020], sex=SEXES),
+    "cc-est2019-alldata-35.csv": _county_estimates,
+    "co-est2019-alldata.csv": _county_events,
     "districts.geojson": lambda path: write_squares(path, ["Leribe", "Berea", "Maseru"]),
     "popF.txt": _wpp,
     "popM.txt": _wpp,
