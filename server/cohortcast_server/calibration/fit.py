@@ -19,6 +19,7 @@ from cohortcast_server.calibration.migration import (
     Residual,
     fit_residual,
     residual_counts,
+    warn_of_damped_losses,
 )
 from cohortcast_server.calibration.past import Past
 from cohortcast_server.components.fertility import read_fertility
@@ -29,6 +30,7 @@ from cohortcast_server.hiv.assumptions import read_hiv
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
 from cohortcast_server.runtime.caching import cached
+from cohortcast_server.runtime.findings import Findings
 
 MULTIPLIERS, COUNTS = "multipliers", "counts"
 COUNTED = ("fertility.births", "mortality.deaths")
@@ -67,6 +69,8 @@ class Fit:
                 " lie in [0, 1]. If it is a percentage, divide by 100."
             )
         if kept not in self._multipliers:
+            if kept is None:
+                warn_of_damped_losses(self.residual)
             self._multipliers[kept] = self.residual.multipliers(kept)
         return self._multipliers[kept]
 
@@ -117,10 +121,28 @@ def read_past(scope: Scope, base: Base) -> Past:
     with scope.findings.collecting():
         mortality = read_mortality(scope, MEDIUM)
     scope.findings.stop_if_faulty()
-    spared = None
-    if "hiv" in scope.settings:
-        spared = read_hiv(scope).first_survival(scope.needed, base.ageing[scope.needed])
+    spared = _spared_by_aids(scope, base) if "hiv" in scope.settings else None
     return Past(scope, fertility, mortality, spared)
+
+
+def _spared_by_aids(scope: Scope, base: Base) -> Floats:
+    """In a year of an interval between censuses, were the epidemic held as it is at the start."""
+    start, given = scope.lexis.years[:1], scope.settings.given
+    held = {
+        name: dataclasses.replace(grid, values=grid.at(start), years=None, year_widths=None)
+        for name, grid in given.items()
+        if name.startswith("hiv.") and isinstance(grid, Grid) and not grid.parts
+    }
+    earlier = scope.settings.grid("base.earlier")
+    years = min(int(gaps_before(scope, earlier)[0]), scope.lexis.open_age) if earlier else 1
+    # What is amiss with [hiv] is told when the projection reads it.
+    then = dataclasses.replace(
+        scope,
+        settings=Settings({**given, **held}),
+        lexis=dataclasses.replace(scope.lexis, end=scope.lexis.start + years),
+        findings=Findings(),
+    )
+    return read_hiv(then).usual_survival(scope.needed, base.ageing[scope.needed])
 
 
 def _censuses(past: Past, base: Base, kind: str | None) -> tuple[Interval, list[Floats]]:

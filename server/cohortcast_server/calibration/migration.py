@@ -19,6 +19,8 @@ from cohortcast_server.inputs.grid import Grid
 
 # Counts of leavers that would take more of a region than this are warned of.
 _MOST_LEAVING = 0.5
+# Where a place of this size lost migrants this fast, its future hangs on the damping.
+_STEEP_LOSS, _BEYOND_CHANCE = -0.02, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,18 @@ def fit_residual(past: Past, between: Intercensal) -> Residual:
     held = past.all_given(past.last_step, base)
     shape = shape_by_age(interval, base, held, residuals)
     return Residual(scope, interval, base, held, shape, pace, residuals.unsteadiness, len(censuses))
+
+
+def warn_of_damped_losses(fit: Residual) -> None:
+    geography, count = fit.scope.geography, len(fit.scope.geography.units)
+    is_steep = np.maximum(fit.growth.own, fit.growth.net_migration) < _STEEP_LOSS
+    is_steep &= fit.base.sum(axis=(1, 2)) > _BEYOND_CHANCE
+    if len(steep := geography.units[is_steep[:count]]):
+        fit.scope.findings.warn(
+            f"Since base.earlier, migration has shrunk {geography.tree.listed(steep)} by over"
+            f" {-_STEEP_LOSS:.0%} a year. The projection takes that loss to slow down, as it"
+            " mostly does. To see it go on, add a scenario with migration.trend = 1."
+        )
 
 
 def growth_error(groups: list[Residual]) -> errors.GrowthError:

@@ -47,16 +47,24 @@ class Hiv:
         """In `regions`, whose people at the start are `base` (region, sex, age)."""
         return self.model.epidemic(self._assumptions(regions), regions, np.ascontiguousarray(base))
 
-    def first_survival(self, regions: Ints, base: Floats) -> Floats:
-        """The share (region, sex, closing age) whom AIDS spares in the first year, near enough."""
-        closing = np.concatenate([base[..., :1], base[..., :-1]], axis=-1)
-        closing[..., -1] += base[..., -1]
-        before, ages = closing.copy(), self.lexis.ages
+    def usual_survival(self, regions: Ints, base: Floats) -> Floats:
+        """The share (region, sex, closing age) whom AIDS spares in a year, near enough.
+
+        It is the mean of all the years, since deaths take some to settle. By stages nobody is
+        infected before the start, so the first alone tells of the past.
+        """
+        epidemic, ages, people = self.epidemic(regions, base), self.lexis.ages, base.copy()
         fertile = ((ages >= FIRST_ADULT_AGE) & (ages < ADULTS_BELOW))[None].astype(np.float64)
         births, nobody_dies = base[..., 0].sum(axis=1), np.ones((1, 2, len(ages) + 1))
-        year = Demography(base.copy(), closing, 0 * closing, births, fertile, nobody_dies)
-        self.epidemic(regions, base).step(year)
-        return divided(closing, before, 1.0)
+        shares = []
+        for _ in range(1 if isinstance(self.model, Stages) else len(self.lexis.steps)):
+            closing = np.concatenate([base[..., :1], people[..., :-1]], axis=-1)
+            closing[..., -1] += people[..., -1]
+            before = closing.copy()
+            epidemic.step(Demography(people, closing, 0 * closing, births, fertile, nobody_dies))
+            shares.append(divided(closing, before, 1.0))
+            people = closing
+        return np.asarray(np.mean(shares, axis=0))
 
     def bytes_a_unit(self, has_moves: bool) -> int:
         """The most memory that one unit's epidemic and its counts take."""
@@ -73,10 +81,12 @@ class Hiv:
         def yearly(name: str) -> Floats:
             return self.given[name].by_step(Units(regions), lexis)[:, :, 0, 0]
 
-        def by_age(name: str, default: Floats) -> Floats:
+        def by_age(name: str, default: Floats, outside: float = 0.0) -> Floats:
             if (given := self.given.get(name)) is None:
                 return default[None, None]
-            return rates_by_age(given.by_year(regions, lexis), given.grid, lexis)
+            values = given.by_year(regions, lexis)
+            covered = rates_by_age(np.ones(values.shape[-1]), given.grid, lexis)
+            return np.where(covered > 0, rates_by_age(values, given.grid, lexis), outside)
 
         of_incidence = self.model.patterns_of_incidence
         pattern = curves.incidence_pattern if of_incidence else curves.prevalence_pattern
@@ -85,7 +95,9 @@ class Hiv:
             female_to_male=yearly("female_to_male"),
             age_pattern=both_sexes(by_age("age_pattern", pattern(ages))),
             transmission=yearly("mother_to_child") * (1 - yearly("prevention")),
-            fertility_ratio=by_age("fertility_ratio", curves.fertility_ratio(ages)[None])[:, :, 0],
+            fertility_ratio=by_age("fertility_ratio", curves.fertility_ratio(ages)[None], 1.0)[
+                :, :, 0
+            ],
             child_progression=self.child_progression,
         )
 
