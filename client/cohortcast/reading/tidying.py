@@ -68,6 +68,8 @@ def _prove(table: Long, task: Task) -> None:
             tiling.require_all_ages(table, task)
     totals.prove_totals(table, task)
     figures.refuse_text(table)
+    if not len(table.values):
+        raise InputError("it has no values.")
     figures.apply_unit(table, task)
     totals.share_out_unknowns(table, task)
     _drop_needless_keys(table, task)
