@@ -21,6 +21,7 @@ lint: $(VENV)/.dev
 	$(BIN)/buf lint
 	$(BIN)/buf format --diff --exit-code
 	$(BIN)/buf breaking --against tests/release/v1.binpb
+	$(BIN)/buf breaking --against tests/release/release-1.1/v1.binpb
 
 docs: $(VENV)/.dev
 	$(BIN)/python docs/site/settings_page.py docs/settings.md

@@ -13,3 +13,6 @@ lint:
 breaking:
   use:
     - FILE
+  except:
+    # Release 1.0 had none, without which no Go program could be made from it.
+    - FILE_SAME_GO_PACKAGE

@@ -47,7 +47,8 @@ def refuse_nested_regions(table: Long, task: Task) -> None:
     for row, its in alike.items():
         if 1 < len(its) < 4 and len(np.unique(np.frombuffer(row))) >= people.shape[1] / 2:
             told = f"the regions {listed(its)} agree in every cell, and may be the same people."
-            if _are_namesakes(*its[:2]) or _is_uneven(np.frombuffer(row)):
+            is_counted = len(alike) > 1 and _is_uneven(np.frombuffer(row))
+            if is_counted or _are_namesakes(*its[:2]):
                 raise task.ask(f"{told} {advice}", where={"region": {"except": ...}})
             task.warnings.append(f"{told} All are counted.")
             return
