@@ -8,7 +8,7 @@ demo: $(VENV)/.product
 	$(BIN)/cohortcast run examples/lesotho --out results/lesotho
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 bench: $(VENV)/.dev
 	$(BIN)/pytest benchmarks --benchmark-columns=min,median,rounds

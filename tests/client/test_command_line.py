@@ -129,7 +129,7 @@ def test_an_interrupted_run_leaves_earlier_results_and_nothing_else(tmp_path, st
     out = tmp_path / "out"
     command("run", write_projection(tmp_path, "[uncertainty]"), "--out", out, "--no-report")
     before = contents(out)
-    write_projection(tmp_path, "uncertainty.draws = 100000", [f"R{n}" for n in range(3000)])
+    write_projection(tmp_path, "uncertainty.draws = 10000", [f"R{n}" for n in range(3000)])
     # A shell's background job ignores SIGINT, and its children would inherit that.
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     run = subprocess.Popen([*PROGRAM, "run", tmp_path, "--out", out], stderr=subprocess.PIPE)

@@ -4,7 +4,6 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from pyarrow import csv
 
 from tests.imports import test_prospects, test_spectrum
@@ -56,12 +55,6 @@ def _county_events(path):
     ]
     keys = "SUMLEV,REGION,DIVISION,STATE,COUNTY,STNAME,CTYNAME"
     path.write_text("\n".join([",".join([keys, *heading]), *rows]))
-
-
-def add_a_decade_of_counts(path):
-    """A back-test needs births and deaths from before its launch."""
-    counts = pd.read_csv(path)
-    pd.concat([counts.assign(year=counts.year - 10), counts]).to_csv(path, index=False)
 
 
 WRITERS = {

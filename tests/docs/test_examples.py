@@ -72,8 +72,6 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=lambda *_: ["node_modules"])
     own = ROOT / "examples" / BUILDS_ON.get(page.stem, "lesotho")
     monkeypatch.chdir(shutil.copytree(own, tmp_path, dirs_exist_ok=True))
-    if page.stem == "county-method":
-        made_up.add_a_decade_of_counts("births_and_deaths.csv")
     example = tomllib.loads((own / "projection.toml").read_text())
     names = {"cohortcast": cohortcast}
     for language, text in blocks(page):

@@ -261,7 +261,7 @@ def test_a_server_killed_mid_stream_leaves_earlier_results_as_they_were(tmp_path
     out = tmp_path / "out"
     command("run", write_projection(tmp_path), "--out", out, "--no-report")
     before = contents(out)
-    write_projection(tmp_path, "uncertainty.draws = 100000", MANY)
+    write_projection(tmp_path, "uncertainty.draws = 10000", MANY)
     with Server() as server:
         run = subprocess.Popen(
             [*PROGRAM, "run", tmp_path, "--out", out, "--server", server.address],

@@ -1,0 +1,7 @@
+"""The longest files go first, so that no worker is left with one when the others are done."""
+
+LONGEST = ["test_mutation.py", "test_pairs.py", "test_scores.py"]
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [*LONGEST, item.path.name].index(item.path.name))
