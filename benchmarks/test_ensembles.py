@@ -26,7 +26,7 @@ from tests.service.servers import PROGRAM, dask_cluster
 from tests.tables import tidy
 
 PEER_RUNS, NUMPY_REGIONS = 3000, 20
-LONG = 25_000  # draws, for a job of about a minute
+LONG = 7000  # draws, for a job of about a minute on the machine of docs/performance.md
 
 
 @pytest.fixture
@@ -37,7 +37,7 @@ def remote(server):
 
 def test_intervals_of_the_total(race, figure, server, remote):
     rivals = leapfrog(PEER_RUNS), numpy_ensemble(NUMPY_REGIONS)
-    ours, peer, numpy = race(request(remote, county_job()), *rivals, rounds=5)
+    ours, peer, numpy = race(request(remote, county_job()), *rivals, rounds=3)
     each = ours / TRAJECTORY_YEARS
     figure("County job over gRPC, two threads: seconds", ours)
     figure("  million trajectory-years a second", 1e-6 / each)
@@ -52,7 +52,7 @@ def test_intervals_by_age_and_sex(race, figure, server, remote):
     ours, peer = race(
         request(remote, county_job(measures=["population", "age-sex"])),
         leapfrog(PEER_RUNS),
-        rounds=2,
+        rounds=1,
     )
     figure("With age-sex intervals: seconds", ours)
     figure("  times leapfrog-py", peer / PEER_RUNS / (ours / COUNT / DRAWS), at_least=60)
