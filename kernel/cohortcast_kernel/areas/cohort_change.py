@@ -13,6 +13,7 @@ import numpy as np
 
 from cohortcast_kernel.arrays import FEMALE, Floats, Ints
 from cohortcast_kernel.calibration.residuals import Interval, anchoring, residual
+from cohortcast_kernel.linear_algebra import pseudo_inverse
 
 # A region's ratios are shrunk toward its pool's as if it had this many more people.
 _PRIOR_PEOPLE_PER_YEAR_OF_AGE = 20.0
@@ -55,8 +56,8 @@ def fit(censuses: Sequence[Floats], pool: Ints, width: int, span: int) -> Cohort
     as much as the next in the cohort ratios; all else rests on the latest one.
     """
     weights = _OLDER_INTERVAL_WEIGHT ** np.arange(len(censuses) - 1)
-    before = _cohorts(np.tensordot(weights, censuses[1:], axes=1), span)
-    after = np.tensordot(weights, censuses[:-1], axes=1)[..., span:]
+    before = _cohorts(np.einsum("c,crsa->rsa", weights, censuses[1:]), span)
+    after = np.einsum("c,crsa->rsa", weights, censuses[:-1])[..., span:]
     pooled = _pooled_ratio(after, before, pool, default=1.0)
     gain = _ratio(_total(after), _total(pooled * before), default=1.0)
     prior_people = _PRIOR_PEOPLE_PER_YEAR_OF_AGE * width
@@ -133,7 +134,7 @@ def _age_curve(model: CohortChange) -> Floats:
     span, log_ratio = model.span, np.log(np.maximum(model.cohort_ratio[..., :-1], _SMALLEST_RATIO))
     ages = np.eye(log_ratio.shape[-1] + span)
     roughness = np.sqrt(span**3 / 400) * np.diff(ages, n=2, axis=0)
-    solve = np.linalg.pinv(np.vstack([ages[span:] - ages[:-span], roughness]))
+    solve = pseudo_inverse(np.vstack([ages[span:] - ages[:-span], roughness]))
     curve: Floats = np.exp(np.einsum("rsc,ac->rsa", log_ratio, solve[:, : log_ratio.shape[-1]]))
     return curve
 

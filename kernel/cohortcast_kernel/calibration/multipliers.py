@@ -7,6 +7,7 @@ import numpy as np
 from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.calibration.residuals import Interval, Residuals
 from cohortcast_kernel.calibration.vitals import Vitals
+from cohortcast_kernel.linear_algebra import pseudo_inverse
 
 _LEAST_FACTOR = 0.5
 # In logs. Only a cohort that the rates leave nobody of is further from its count.
@@ -31,7 +32,7 @@ def shape_by_age(interval: Interval, base: Floats, held: Vitals, residuals: Resi
     entries = interval.entries()
     # The power makes a curve as rough in steps of five years as it is in steps of one.
     roughness = np.diff(np.eye(len(interval.ages)), axis=0) / interval.step**1.5
-    solution = np.linalg.pinv(np.vstack([entries, roughness]))[:, : len(entries)].T.copy()
+    solution = pseudo_inverse(np.vstack([entries, roughness]))[:, : len(entries)].T.copy()
     births = held.births(filled)
 
     def reached(by: Floats | None) -> Floats:

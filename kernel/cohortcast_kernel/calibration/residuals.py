@@ -144,7 +144,7 @@ def lasting_residuals(
     once = own - np.where(is_young, *_RECURRING) * np.clip(own, -limit, limit)
 
     # Chance is shrunk away, by so little that a true bulge survives.
-    level = interval.entries() @ age_curve(interval.ages, interval.step)
+    level = np.einsum("ga,a->g", interval.entries(), age_curve(interval.ages, interval.step))
     odd = past - peers.mean(past)
     odd -= level * (_mean(odd, shares) / np.maximum(_mean(level, shares), 1e-300))[:, None, None]
     noise = 2 / ((base + survivors[0]) / 2 + 1) + _COUNTING_ERROR**2

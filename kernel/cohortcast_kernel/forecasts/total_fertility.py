@@ -12,6 +12,7 @@ from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.forecasts import series
 from cohortcast_kernel.forecasts.models import Forecast, Models
 from cohortcast_kernel.forecasts.series import History
+from cohortcast_kernel.linear_algebra import eigenpairs
 
 # The median size of the second difference of independent standard normals.
 _MEDIAN_SECOND_DIFFERENCE = 1.65
@@ -76,8 +77,7 @@ def _smoothed(log: Floats, stiffness: Floats) -> Floats:
 def _modes(length: int) -> tuple[Floats, Floats]:
     """The eigenvalues (mode,) and eigenvectors (mode, year) of D'D."""
     second = np.diff(np.eye(length), 2, axis=0)
-    roughness, modes = np.linalg.eigh(second.T @ second)
-    return roughness, np.ascontiguousarray(modes.T)
+    return eigenpairs(second.T @ second)
 
 
 def _pace(tfr: Floats, surprises: Floats, declines: Floats, prior: float) -> Floats:

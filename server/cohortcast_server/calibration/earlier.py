@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 
 from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_kernel.linear_algebra import pseudo_inverse
 from cohortcast_proto.errors import InputError, listed
 from cohortcast_server.base.preparation import Base, prepare_base
 from cohortcast_server.base.repair import Census
@@ -131,7 +132,7 @@ def _scale_of_held_out(counted: Floats, held: Floats, *likenesses: Floats) -> Fl
     All are (region, cell).
     """
     others = np.stack(likenesses, axis=-1)
-    explained = others @ np.linalg.pinv(others, 1e-9)
+    explained = np.einsum("rck,rkd->rcd", others, pseudo_inverse(others, 1e-9))
     excess = counted - held
     y, x = (its - np.einsum("rcd,rd->rc", explained, its) for its in (excess, held))
     weight = (x * x).sum(axis=1) + 1e-12 * (held * held).sum(axis=1) + 1e-300

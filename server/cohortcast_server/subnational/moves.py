@@ -67,7 +67,8 @@ class Moves:
         unmet = np.zeros((*people.shape[:2], people.shape[-1]), people.dtype)
         for band in self._bands:
             checkpoint()
-            if not (values := table[:, band.sexes.start or 0] @ band.mix).any():
+            values = np.einsum("...a,a->...", table[:, band.sexes.start or 0], band.mix)
+            if not values.any():
                 continue
             own = people[:, :, self.groups, band.sexes, band.ages]
             leaving, shares = self._leaving(values)

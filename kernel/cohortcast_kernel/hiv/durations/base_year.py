@@ -50,8 +50,8 @@ def _stage_adults(
     years, durations, ages = max(assumed.years_before, 1), free.shape[1] - 1, infected.shape[-1]
     duration, age = np.arange(durations)[:, None], np.arange(ages)
     past = np.maximum(years - duration, 0) * (age - duration >= FIRST_ADULT_AGE)
-    well = free[:, :-1] @ past
-    cases = -np.diff(free[:, :-1]) @ past[1:]
+    well = np.einsum("sd,da->sa", free[:, :-1], past)
+    cases = np.einsum("sd,da->sa", -np.diff(free[:, :-1]), past[1:])
     # Treatment is taken to have been at its first year's level for long.
     coverage, survival = (
         share[:, 0, None, None] for share in (assumed.art_coverage, assumed.art_survival)
