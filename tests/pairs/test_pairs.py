@@ -110,12 +110,9 @@ def test_people_who_are_added_and_held_out_change_nobody_else(pair):
     both = cells.assign(population=cells.population + extra.population)
     held = cohortcast.run(merged(settings, {"base": {"population": both, "held_out": extra}}))
     regions = {"region": ["a", "b"]}
-    tolerance = 1e-3 if {"net", "gross", "even"} & {*pair} else 1e-9
-    assert_allclose(totals(held, **regions), totals(run(*pair), **regions) + 1000, tolerance)
+    assert_allclose(totals(held, **regions), totals(run(*pair), **regions) + 1000, 1e-9)
     for name in ("births", "deaths"):
-        assert_allclose(
-            totals(held, name, **regions), totals(run(*pair), name, **regions), tolerance
-        )
+        assert_allclose(totals(held, name, **regions), totals(run(*pair), name, **regions), 1e-9)
 
 
 @pairs(without="shares, whole persons, earlier, censuses alone, births, chance, own draws", every=3)

@@ -13,7 +13,7 @@ from cohortcast_server.base.preparation import Base, prepare_base
 from cohortcast_server.base.repair import Census
 from cohortcast_server.calibration import changes
 from cohortcast_server.components.mortality import Mortality
-from cohortcast_server.domain.regional import Scope, bands_from
+from cohortcast_server.domain.regional import Scope, bands_from, with_open_group
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
 from cohortcast_server.runtime.findings import Findings
@@ -88,6 +88,7 @@ def _census(scope: Scope, base: Base, grid: Grid, mortality: Mortality | None) -
     for name, stand_in in _STAND_INS.items():
         if its := scope.settings.grid(stand_in):
             given[name] = dataclasses.replace(its, values=its.at(grid.years), years=None)
+    grid = with_open_group(grid, scope.lexis)
     census = Census(counted_in(scope, grid), grid.bounds)
     # Its remarks are those that were made of the base.
     then = dataclasses.replace(scope, settings=Settings(given), findings=Findings())

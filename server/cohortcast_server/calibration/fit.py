@@ -121,7 +121,9 @@ def read_past(scope: Scope, base: Base) -> Past:
     with scope.findings.collecting():
         mortality = read_mortality(scope, MEDIUM)
     scope.findings.stop_if_faulty()
-    spared = _spared_by_aids(scope, base) if "hiv" in scope.settings else None
+    # By stages nobody is infected before the start.
+    had_aids = "hiv" in scope.settings and scope.settings.value("hiv.model") != "stages"
+    spared = _spared_by_aids(scope, base) if had_aids else None
     return Past(scope, fertility, mortality, spared)
 
 
@@ -131,7 +133,7 @@ def _spared_by_aids(scope: Scope, base: Base) -> Floats:
     held = {
         name: dataclasses.replace(grid, values=grid.at(start), years=None, year_widths=None)
         for name, grid in given.items()
-        if name.startswith("hiv.") and isinstance(grid, Grid) and not grid.parts
+        if name.startswith("hiv.") and isinstance(grid, Grid)
     }
     earlier = scope.settings.grid("base.earlier")
     years = min(int(gaps_before(scope, earlier)[0]), scope.lexis.open_age) if earlier else 1

@@ -140,7 +140,8 @@ def residual_counts(past: Past, between: Intercensal) -> Grid:
                 " then count twice. Remove migration.residual to have a residual net of them."
             )
     codes = tuple(tree.codes[unit] for unit in units)
-    return Grid("base.earlier", migrants[:, None] / lexis.step, codes, ages=lexis.ages)
+    yearly, group = migrants[:, None] / lexis.step, scope.settings.value("base.earlier").part_of
+    return Grid("base.earlier", yearly, codes, ages=lexis.ages, part_of=group)
 
 
 def of_every_region(scope: Scope, values: Floats, otherwise: float) -> Floats:

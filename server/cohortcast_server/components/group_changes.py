@@ -8,10 +8,17 @@ import numpy as np
 
 from cohortcast_kernel.arrays import SEXES, Floats, Ints
 from cohortcast_proto.errors import InputError, quoted
-from cohortcast_server.components.migration import DEPARTURES
+from cohortcast_server.components.migration import DEPARTURES, on_the_way
 from cohortcast_server.domain.groups import group_names, is_by_group, require_known
 from cohortcast_server.domain.lexis import LexisGrid
-from cohortcast_server.domain.regional import Regional, Scope, Units, both_sexes, rates_by_age
+from cohortcast_server.domain.regional import (
+    Regional,
+    Scope,
+    Units,
+    averaged,
+    both_sexes,
+    rates_by_age,
+)
 from cohortcast_server.inputs.grid import Grid
 
 _ROUNDING = 1e-6
@@ -35,8 +42,18 @@ class GroupChanges:
         """(row, year, pair, sex, age)."""
         if not self.rates:
             return np.empty((1, 1, 0, 2, len(self.lexis.ages)))
-        each = (_by_cell(rate, units, self.lexis) for rate in self.rates.values())
-        return np.stack(np.broadcast_arrays(*each), axis=2)
+        each = (_by_single_age(rate, units, self.lexis) for rate in self.rates.values())
+        rates = np.stack(np.broadcast_arrays(*each), axis=2)
+        return rates if self.lexis.step == 1 else self._along_cohorts(rates)
+
+    def _along_cohorts(self, rates: Floats) -> Floats:
+        """Rates by closing age that, compounded, take as many as those of the ages on the way."""
+        origins, step = self.pairs[:, 0], self.lexis.step
+        out = np.einsum("pq,ryqsa->rypsa", origins[:, None] == origins, rates)
+        own, leaving = (np.array(on_the_way(its, self.lexis, its[..., :1])) for its in (rates, out))
+        staying = averaged(np.maximum(1 - leaving, 0.0).prod(axis=0), step)
+        part, whole = (averaged(its.sum(axis=0), step) for its in (own, leaving))
+        return np.asarray((1 - staying ** (1 / step)) * part / np.where(whole > 0, whole, 1.0))
 
     def newborns(self, units: Units) -> Floats:
         """(row, year, mother, child). What a mother's shares leave over joins her own group."""
@@ -61,8 +78,8 @@ def _own(given: Regional, units: Units, lexis: LexisGrid) -> Floats:
     return np.asarray(given.by_step(units, lexis) * has_rows[:, None, None, None])
 
 
-def _by_cell(rate: Regional, units: Units, lexis: LexisGrid) -> Floats:
-    return rates_by_age(both_sexes(_own(rate, units, lexis)), rate.grid, lexis)
+def _by_single_age(rate: Regional, units: Units, lexis: LexisGrid) -> Floats:
+    return rates_by_age(both_sexes(_own(rate, units, lexis)), rate.grid, lexis, single=True)
 
 
 def read_group_changes(scope: Scope) -> GroupChanges:
@@ -125,13 +142,13 @@ def _require_stayers(
         if departures:
             own = departures.parts.get((names[group],)) if is_by_group(departures) else departures
             rates += [scope.regional(own)] if own else []
-        leaving = np.asarray(sum(_by_cell(rate, units, lexis) for rate in rates))
+        leaving = np.asarray(sum(_by_single_age(rate, units, lexis) for rate in rates))
         if leaving.max() > 1 + _ROUNDING:
             row, year, sex, age = np.unravel_index(leaving.argmax(), leaving.shape)
             raise InputError(
                 f"groups.transitions{f' and {DEPARTURES}' if departures else ''} out of"
                 f" {quoted(names[group])} add up to {leaving.max():.4g}"
-                f'{_place(scope, units, row, year)}, sex="{SEXES[sex]}", age={lexis.ages[age]}; no'
+                f'{_place(scope, units, row, year)}, sex="{SEXES[sex]}", age={age}; no'
                 " more than 1 per person can leave in a year. Mend the rates."
             )
 

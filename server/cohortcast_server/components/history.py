@@ -22,7 +22,7 @@ FITS = {"fertility": ("ar1",), "mortality": ("lee-carter",), "migration": ("spre
 _STATED = {
     "fertility": ("tfr", "asfr"),
     "mortality": ("mx", "qx", "survival", "e0"),
-    "migration": ("rate", "net"),
+    "migration": ("rate", "net", "arrivals", "departures"),
 }
 # Sigma is half the spread of past rates per 1,000, held within these; see docs/uncertainty.md.
 _SPREAD_LIMITS = (0.3, 15.0)

@@ -31,6 +31,8 @@ DEFAULT_PATTERN = "fundamental"
 ARRIVALS, DEPARTURES = "migration.arrivals", "migration.departures"
 # Children who are not yet born come and go as women of these ages do.
 _MOTHERS = 20, 35
+# At this yearly rate, one in twenty has left again by the end of a five-year step.
+_QUICK_DEPARTURES = 0.025
 RATES_OF = ("cohort", "same-age")
 
 
@@ -118,13 +120,9 @@ class Migration:
 
     def multipliers(self, units: Units) -> Floats:
         """(row, year, sex, age): what a step's rates leave of each cohort."""
-        factors = np.ones((1, 1, 2, len(self.lexis.ages)))
         if self.rate or self.departures:
-            factors = self._compounded(units, self.rate, self.departures)
-        if self.fitted:
-            fitted = self.fitted.of(units)
-            factors = factors * fitted if self.departures else fitted
-        return factors
+            return self._compounded(units, self.rate, self.departures)
+        return self.fitted.of(units) if self.fitted else np.ones((1, 1, 2, len(self.lexis.ages)))
 
     def leaving(self, units: Units) -> Floats:
         """(row, year, sex, age): the share whom `departures` take, as `multipliers` apply them."""
@@ -221,9 +219,16 @@ def read_pattern(scope: Scope, totals: Grid) -> Regional | str:
 
 
 def read_migration(
-    scope: Scope, people: Floats, residual: Grid | None = None, fitted: Multipliers | None = None
+    scope: Scope,
+    people: Floats,
+    of_group: Floats,
+    residual: Grid | None,
+    fitted: Multipliers | None,
 ) -> Migration:
-    """`people` are (region,) at the start. base.earlier gives a `residual`, or `fitted` factors."""
+    """base.earlier gives a `residual`, or `fitted` factors.
+
+    `people`, and those `of_group` that `scope` is for, are (region,) at the start.
+    """
     settings, lexis = scope.settings, scope.lexis
     if "migration.timing" in settings and not lexis.convention.startswith("un-"):
         raise InputError(
@@ -248,7 +253,9 @@ def read_migration(
         is_total = grid.ages is None and (has_pattern or not per_person or is_forecast)
         pattern = read_pattern(scope, grid) if is_total else None
         if not per_person:
-            counts, portion = _shared_out(grid, scope, people)
+            # A group that is nowhere yet goes where people are.
+            weights = of_group + 1e-12 * people if grid.part_of else people
+            counts, portion = _shared_out(grid, scope, weights)
             streams.append(Stream(name, lexis, counts, False, pattern, portion))
         elif is_total or not of_cohorts:
             compounds = is_total and of_cohorts
@@ -262,8 +269,21 @@ def read_migration(
         is_used or {"migration.flows", "migration.internal"} & {*settings.given}
     ):
         scope.findings.warn("migration.pattern is not used, since no migrants are without ages.")
+    _warn_of_short_stays(scope)
     rate, departures = rates.get("migration.rate"), rates.get(DEPARTURES)
     return Migration(lexis, timing, tuple(streams), rate, departures, fitted)
+
+
+def _warn_of_short_stays(scope: Scope) -> None:
+    arrivals, departures = map(scope.settings.grid, (ARRIVALS, DEPARTURES))
+    if scope.lexis.step == 1 or not (arrivals and departures and arrivals.values.any()):
+        return
+    if (highest := departures.values.max()) > _QUICK_DEPARTURES:
+        scope.findings.warn(
+            f"With step = 5, nobody leaves in the step in which they arrive. Where"
+            f" {departures.setting} is {highest:.3g}, that keeps {1 - (1 - highest) ** 2:.0%} of"
+            f" {arrivals.setting} who would have gone. Use step = 1."
+        )
 
 
 def no_migration(lexis: LexisGrid) -> Migration:
@@ -280,7 +300,7 @@ def _shared_out(grid: Grid, scope: Scope, people: Floats) -> tuple[Regional, Flo
         left = _without_descendants(grid, own, rows, tree.parent)
     if len(scope.needed) == len(units) and (len(units) == 1 or (own[units] >= 0).all()):
         return Regional(left, rows), None
-    weight = people[units] + 1e-12
+    weight = people[units] + 1e-30
     portion = np.zeros(len(tree))
     portion[units] = weight / np.bincount(rows[units], weight)[rows[units]]
     if len(scope.needed) == len(units):

@@ -97,7 +97,7 @@ def read_lexis_grid(
         settings.value("reference_day", MID_YEAR),
         extra_steps,
     )
-    _check(lexis, "open_age" in settings or people.ages is not None, findings)
+    _check(lexis, lexis.open_age != 0 or people.ages is not None, findings)
     findings.stop_if_faulty()
     return lexis
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from cohortcast_kernel.ages import SPLITS
 from cohortcast_kernel.mortality import INFANT_RULES
@@ -12,7 +12,7 @@ from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.base.quality import judge
 from cohortcast_server.base.repair import SMOOTHERS
 from cohortcast_server.calibration.fit import COUNTS, MULTIPLIERS
-from cohortcast_server.components import fertility, history, mortality
+from cohortcast_server.components import fertility, history
 from cohortcast_server.components.migration import RATES_OF
 from cohortcast_server.compute.batch import ScenarioBatch
 from cohortcast_server.compute.blocks import blocks_of, sizes_of
@@ -62,12 +62,13 @@ def with_defaults(given: pb.Projection, plan: Plan) -> pb.Projection:
     filled.CopyFrom(given)
     filled.format, filled.step, filled.open_age = FORMAT, lexis.step, lexis.open_age
     filled.convention, filled.reference_day = lexis.convention, lexis.reference_day
-    if given.fertility.HasField("tfr") and not given.fertility.HasField("pattern"):
-        filled.fertility.pattern.model = fertility.DEFAULT_PATTERN
+    every = [its.model.components.groups[0] for its in plan.scenarios if its.model.components]
+    if given.fertility.HasField("tfr"):
+        _fill_pattern(filled.fertility, [its.fertility.shape for its in every])
     if given.HasField("fertility") and not given.fertility.HasField("sex_ratio_at_birth"):
         filled.fertility.sex_ratio_at_birth.number = fertility.DEFAULT_SEX_RATIO
-    if given.mortality.HasField("e0") and not given.mortality.HasField("pattern"):
-        filled.mortality.pattern.model = mortality.DEFAULT_PATTERN
+    if given.mortality.HasField("e0"):
+        _fill_pattern(filled.mortality, [its.mortality.pattern for its in every])
     if plan.truth is None:
         filled.output.tables[:] = plan.output.tables
     if uncertainty := plan.uncertainty:
@@ -75,6 +76,13 @@ def with_defaults(given: pb.Projection, plan: Plan) -> pb.Projection:
         filled.uncertainty.levels[:] = uncertainty.levels
         filled.uncertainty.measures[:] = uncertainty.measures
     return filled
+
+
+def _fill_pattern(section: pb.Fertility | pb.Mortality, in_use: Sequence[object]) -> None:
+    """A history or a mean age changes the default, so scenarios may not share one."""
+    names = {pattern for pattern in in_use if isinstance(pattern, str)}
+    if len(names) == 1 and not section.HasField("pattern"):
+        section.pattern.model = names.pop()
 
 
 def try_every_rate(scenarios: list[ScenarioBatch]) -> None:

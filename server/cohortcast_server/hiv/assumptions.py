@@ -50,14 +50,13 @@ class Hiv:
     def usual_survival(self, regions: Ints, base: Floats) -> Floats:
         """The share (region, sex, closing age) whom AIDS spares in a year, near enough.
 
-        It is the mean of all the years, since deaths take some to settle. By stages nobody is
-        infected before the start, so the first alone tells of the past.
+        It is the mean of all the years, since deaths take some to settle.
         """
         epidemic, ages, people = self.epidemic(regions, base), self.lexis.ages, base.copy()
         fertile = ((ages >= FIRST_ADULT_AGE) & (ages < ADULTS_BELOW))[None].astype(np.float64)
         births, nobody_dies = base[..., 0].sum(axis=1), np.ones((1, 2, len(ages) + 1))
         shares = []
-        for _ in range(1 if isinstance(self.model, Stages) else len(self.lexis.steps)):
+        for _ in self.lexis.steps:
             closing = np.concatenate([base[..., :1], people[..., :-1]], axis=-1)
             closing[..., -1] += people[..., -1]
             before = closing.copy()

@@ -21,6 +21,7 @@ from cohortcast_kernel.hiv.stages.state import (
 )
 from cohortcast_kernel.hiv.terms import FIRST_ADULT_AGE, Assumptions
 from cohortcast_proto.errors import InputError, quoted
+from cohortcast_proto.settings import kind_of
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import Regional, Scope, Units
 from cohortcast_server.hiv.treatment import Treatment, read_treatment
@@ -190,7 +191,7 @@ def _parts(scope: Scope, grid: Grid, *keys: str) -> list[Regional]:
     for labels in itertools.product(*(_LABELS[key] for key in keys)):
         wanted = {key: labels[keys.index(key)] for key in grid.part_keys}
         own = given.get(tuple(wanted.values()))
-        if own is None and wanted.get("cd4") not in _OPTIONAL.get(grid.setting, ()):
+        if own is None and wanted.get("cd4") not in _OPTIONAL.get(kind_of(grid.setting), ()):
             raise InputError(f"{grid.setting} has no rows{place({**wanted})}. Add them.")
         found.append(own or Regional(Grid.of_number(grid.setting, 0.0)))
     return found

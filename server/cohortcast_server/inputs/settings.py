@@ -29,6 +29,7 @@ _ALTERNATIVES = ((("uncertainty.correlation",), ("uncertainty.ancestor_weights",
 # Together these are one series, so one replaces the other only if it holds in every year.
 _TREATED = {"hiv.art_coverage": "hiv.on_art", "hiv.on_art": "hiv.art_coverage"}
 _TRENDS = (("change", "compound"), ("target", "target_year"))
+_MIGRANTS = ("net", "rate", "arrivals", "departures", "flows", "internal")
 _SECTOR_RATES = ("enrolment", "headship", "participation", "rate")
 
 
@@ -190,8 +191,9 @@ def _mortality_pattern(table: Grid, _: Settings) -> Grid | None:
 
 
 def _migration_pattern(net: Grid, settings: Settings) -> Grid | None:
-    """Gains and losses that nearly cancel cannot spread a total, and moves share the pattern."""
-    if {"migration.flows", "migration.internal", "migration.arrivals"} & {*settings.given}:
+    """Gains and losses that nearly cancel cannot spread a total, nor may other migrants use it."""
+    given = filter(None, (settings.grid(f"migration.{name}") for name in _MIGRANTS))
+    if sum(grid.ages is None for grid in given) > 1 or "migration.history" in settings:
         return None
     for its in (net, *net.parts.values()):
         if (np.abs(its.values.sum(axis=-1)) <= 0.25 * np.abs(its.values).sum(axis=-1)).any():
@@ -206,4 +208,5 @@ _LEVELS = (
     ("fertility.tfr", ("fertility.asfr",), _fertility_pattern),
     ("mortality.e0", ("mortality.mx", "mortality.qx", "mortality.survival"), _mortality_pattern),
     ("migration.net", ("migration.net",), _migration_pattern),
+    ("migration.arrivals", ("migration.arrivals",), _migration_pattern),
 )

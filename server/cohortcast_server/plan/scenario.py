@@ -114,9 +114,8 @@ def _read_scenario(
         if seed is not None:
             # Scenarios share their luck, so they must turn it into errors of one size.
             like = main.errors if main and request.variant == MEDIUM else None
-            errors = read_error_model(
-                scope, seed, _start(scope, model, base, fits, like), model.components
-            )
+            start = _start(scope, model, base, fits, like)
+            errors = read_error_model(scope, seed, start, model.components is not None)
     findings.stop_if_faulty()
     fitted = []
     if model.components and request.variant == MEDIUM and request.shifts is NO_SHIFTS:

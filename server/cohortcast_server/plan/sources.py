@@ -28,6 +28,7 @@ from cohortcast_server.domain.groups import scopes_by_group
 from cohortcast_server.domain.regional import E0_SHIFT, MIGRATION_SCALE, TFR_SHIFT, Scope, Units
 from cohortcast_server.domain.variants import MEDIUM, Variant
 from cohortcast_server.hiv.assumptions import read_hiv
+from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
 from cohortcast_server.measures.accounts import RequiredCounts
 from cohortcast_server.projection.central import central_path
@@ -84,8 +85,8 @@ def read_model(
         is_varied = variant != MEDIUM or "grid" in settings
         return dataclasses.replace(model, paths=_without_rates(scope, base, is_varied))
     _remark_on_residual(settings, scope)
-    each = zip(scopes_by_group(scope), fits, strict=True)
-    groups = [_assumptions(its, base, fit, variant, shifts) for its, fit in each]
+    each = zip(scopes_by_group(scope), base.by_group, fits, strict=True)
+    groups = [_assumptions(its, base, own, fit, variant, shifts) for its, own, fit in each]
     ancestors.warn_of_unmet_totals(scope)
     model = dataclasses.replace(
         model,
@@ -98,7 +99,7 @@ def read_model(
 
 
 def _assumptions(
-    scope: Scope, base: Base, fit: Fit, variant: Variant, shifts: Floats
+    scope: Scope, base: Base, of_group: Base, fit: Fit, variant: Variant, shifts: Floats
 ) -> Assumptions:
     settings, findings = scope.settings, scope.findings
     with findings.collecting():
@@ -108,14 +109,31 @@ def _assumptions(
     findings.stop_if_faulty()
     migration = no_migration(scope.lexis)
     if not variant.zero_migration:
-        people = base.people.sum(axis=(1, 2))
-        migration = read_migration(scope, people, fit.counts(settings), fit.multipliers(settings))
+        people, own = (its.ageing.sum(axis=(1, 2)) for its in (base, of_group))
+        migration = read_migration(
+            scope, people, own, fit.counts(settings), fit.multipliers(settings)
+        )
     if (shifts[:, MIGRATION_SCALE] != 1).any() and not (
         migration.streams or migration.has_multipliers
     ):
         raise InputError("grid.migration_scale needs migration.net or migration.rate to scale.")
     factors = fit.fertility_factor, fit.mortality_factor
+    if fit.past and fit.fertility_factor is not None:
+        _warn_of_levels_set_twice(
+            fertility.inputs[0].grid, fit.past.fertility.inputs[0].grid, scope
+        )
+    if fit.past and fit.mortality_factor is not None:
+        _warn_of_levels_set_twice(mortality.given.grid, fit.past.mortality.given.grid, scope)
     return Assumptions(scope.lexis, fertility, mortality, migration, variant.replacement, *factors)
+
+
+def _warn_of_levels_set_twice(given: Grid, fitted_to: Grid, scope: Scope) -> None:
+    if len(given.regions or ()) > len(fitted_to.regions or ("",)):
+        scope.findings.warn(
+            f"{given.setting} tells regions apart that {fitted_to.setting} does not, and is still"
+            " multiplied by the levels that were fitted to that, so their differences count twice."
+            " Give both for the same regions."
+        )
 
 
 def _remark_on_residual(settings: Settings, scope: Scope) -> None:

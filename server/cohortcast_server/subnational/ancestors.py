@@ -9,6 +9,7 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Floats, Ints
 from cohortcast_proto.errors import InputError, quoted
+from cohortcast_proto.settings import kind_of
 from cohortcast_server.domain.regional import Scope
 from cohortcast_server.domain.tree import NO_PARENT, Tree
 
@@ -93,7 +94,7 @@ def controlled_parents(scope: Scope) -> Ints:
         for regions in reversed(tree.levels):
             np.maximum.at(furthest, tree.parent[regions], furthest[regions])
         overruled = parents[(furthest[parents] < source[parents]) & ~is_own[parents]]
-        if len(overruled) and setting not in _COUNTS:
+        if len(overruled) and kind_of(setting) not in _COUNTS:
             scope.findings.warn(
                 f'regions.control = "parent" projects {tree.listed(overruled)} by the {setting} of'
                 " an ancestor, which overrules that of all the regions within. Give it rows too."

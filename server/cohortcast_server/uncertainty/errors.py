@@ -16,7 +16,6 @@ from cohortcast_kernel.noise import generator
 from cohortcast_kernel.noise.errors import Process, Sources, errors
 from cohortcast_kernel.projection.draws import MigrationError
 from cohortcast_proto.errors import InputError
-from cohortcast_server.components.assumptions import Components
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import Regional, Scope
 from cohortcast_server.domain.tree import Tree
@@ -39,6 +38,7 @@ _FERTILITY = np.array(
     ]
 )
 _DEFAULTS = {"mortality": (0, 0.052, 1), "migration": (0, 2.0, 0.89), "growth": (0, 0.027, 1)}
+_OF_RATES = ("fertility", "mortality", "migration")
 _STREAMS = {
     "fertility": generator.FERTILITY,
     "mortality": generator.MORTALITY,
@@ -176,26 +176,24 @@ def _unit_curve(step: int, open_age: int) -> Floats32:
     return np.asarray(curve / curve.max(), np.float32)
 
 
-def read_error_model(
-    scope: Scope, seed: int, start: Start, components: Components | None
-) -> ErrorModel:
-    """With no `components`, censuses alone are projected."""
+def read_error_model(scope: Scope, seed: int, start: Start, has_rates: bool) -> ErrorModel:
+    """Without rates, censuses alone are projected."""
     settings = scope.settings
-    own_draws = {"growth": False}
-    if components:
-        own_draws = {
-            name: components.by_draw(name) for name in ("fertility", "mortality", "migration")
-        }
-    for component in {"fertility", "mortality", "migration", "growth"} - set(own_draws):
+    components = _OF_RATES if has_rates else ("growth",)
+    for component in ("growth",) if has_rates else _OF_RATES:
         if f"uncertainty.{component}" in settings:
-            kind = "rates" if components else "censuses alone"
+            kind = "rates" if has_rates else "censuses alone"
             scope.findings.warn(f"uncertainty.{component} is not used in a projection from {kind}.")
-
+    with_own_draws = {
+        name.partition(".")[0]
+        for name, grid in settings.given.items()
+        if isinstance(grid, Grid) and grid.draws is not None
+    }
     anywhere = scope.reaching(np.zeros(0, np.int64))
     parameters = {
         component: _parameters(component, scope, anywhere)
-        for component, has_draws in own_draws.items()
-        if settings.value(f"uncertainty.{component}.enabled", not has_draws)
+        for component in components
+        if settings.value(f"uncertainty.{component}.enabled", component not in with_own_draws)
     }
     if base_error := settings.grid("uncertainty.base_sigma"):
         parameters["base"] = {"initial": anywhere.regional(base_error)}
@@ -207,7 +205,7 @@ def read_error_model(
     if not 0 <= small_area <= 1e9:
         raise InputError(f"uncertainty.small_area is {small_area:g}; give a number of people.")
     chance = settings.value("uncertainty.chance", False)
-    if chance and (components is None or scope.lexis.convention == "rup"):
+    if chance and (not has_rates or scope.lexis.convention == "rup"):
         raise InputError(
             'uncertainty.chance needs births and deaths by cohort, which the convention "rup" and'
             " projections from censuses alone do not have. Remove one of them."
