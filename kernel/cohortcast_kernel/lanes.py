@@ -6,8 +6,10 @@ A loop that holds many values at once takes them a register at a time, by `narro
 This file and `vectors.py` are the only ones that speak LLVM.
 """
 
+import ctypes
 import math
 import operator
+import platform
 from collections.abc import Callable
 from typing import Any
 
@@ -25,7 +27,9 @@ from cohortcast_kernel.arrays import Floats32
 # Several registers, so that a step's bookkeeping is shared and its operations overlap.
 LANES = 32
 _FEATURES = numba.config.CPU_FEATURES
-REGISTER = 16 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
+_FEATURES = (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
+REGISTER = 16 if "+avx512f" in _FEATURES else 8
+_CAN_FUSE = "+fma" in _FEATURES or platform.machine().lower() in ("aarch64", "arm64")
 CACHE_LINE = 64
 
 # The lane type: what type checkers may assume of a number or lanes, and of an array of either.
@@ -35,9 +39,9 @@ Numbers = Any
 
 def aligned(*shape: int) -> Floats32:
     """An uninitialised array in which no lanes lie across a cache line."""
-    room = np.empty(math.prod(shape) + LANES, np.float32)
-    skip = -room.__array_interface__["data"][0] % CACHE_LINE // room.itemsize
-    return room[skip : skip + math.prod(shape)].reshape(shape)
+    room = np.empty(4 * math.prod(shape) + CACHE_LINE, np.uint8)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(room))  # quicker than NumPy's own ways
+    return np.ndarray(shape, np.float32, room, -address % CACHE_LINE)
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -156,11 +160,13 @@ def _only_in_kernels(name: str) -> Callable[..., Number]:
 bits_of, from_bits = _only_in_kernels("bits_of"), _only_in_kernels("from_bits")
 as_whole, as_real = _only_in_kernels("as_whole"), _only_in_kernels("as_real")
 any_lane = _only_in_kernels("any_lane")
+# A number as lanes. A variable that starts as a number would have its callees compiled twice.
+in_every_lane = _only_in_kernels("in_every_lane")
 # The numbers first, first + 1, ... as bits.
 counting_from = _only_in_kernels("counting_from")
 # where(condition, if_true, if_false), lane by lane.
 where = _only_in_kernels("where")
-# fused(a, b, c) is a b + c, rounded once. A processor without the instruction is slow at it.
+# fused(a, b, c) is a b + c, rounded once if the processor has the instruction.
 fused = _only_in_kernels("fused")
 # in_lanes(array, draw) sees 32 draws of an array. With `draw` None, it gives the array as it is.
 in_lanes = _only_in_kernels("in_lanes")
@@ -176,6 +182,7 @@ narrowed = _only_in_kernels("narrowed")
 _unary(operator.neg, _REALS, _REALS, lambda builder, x: builder.fneg(x))
 _unary(math.sqrt, _REALS, _REALS, lambda b, x: _llvm(b, f"llvm.sqrt.v{LANES}f32", x.type, x))
 _unary(math.floor, _REALS, _REALS, lambda b, x: _llvm(b, f"llvm.floor.v{LANES}f32", x.type, x))
+_unary(in_every_lane, types.float64, _REALS, lambda b, x: splat(b, b.fptrunc(x, ir.FloatType())))
 _unary(bits_of, _REALS, _BITS, lambda builder, x: builder.bitcast(x, _BIT_VECTOR))
 _unary(from_bits, _BITS, _REALS, lambda builder, x: builder.bitcast(x, _REAL_VECTOR))
 _unary(as_whole, _REALS, _BITS, lambda builder, x: builder.fptosi(x, _BIT_VECTOR))
@@ -202,14 +209,20 @@ def _where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.select(values[0], *sides)
 
 
-type_callable(fused)(lambda _: lambda a, b, c: _REALS)
+def _fused_type(a: Any, b: Any, c: Any) -> Any:
+    return next((kind for kind in (a, b, c) if isinstance(kind, _Lanes)), _REALS)
+
+
+type_callable(fused)(lambda _: _fused_type)
 
 
 @lower_builtin(fused, types.Any, types.Any, types.Any)  # type: ignore[untyped-decorator]
 def _fused(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    pairs = zip(values, signature.args, strict=True)
-    terms = [context.cast(builder, value, kind, _REALS) for value, kind in pairs]
-    return _llvm(builder, f"llvm.fma.v{LANES}f32", _REAL_VECTOR, *terms)
+    pairs, lanes = zip(values, signature.args, strict=True), signature.return_type
+    a, b, c = (context.cast(builder, value, kind, lanes) for value, kind in pairs)
+    if not _CAN_FUSE:
+        return builder.fadd(builder.fmul(a, b), c)
+    return _llvm(builder, f"llvm.fma.v{lanes.width}f32", a.type, a, b, c)
 
 
 # Asks for a contiguous array to be brought into the cache, without waiting for it.

@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from cohortcast_kernel.arrays import Floats, Ints, Reals
 from cohortcast_kernel.jit import kernel, part
-from cohortcast_kernel.vectors import BYTES, MOST_BYTES_COUNTED, count_below, lowest_bit, matches
+from cohortcast_kernel.vectors import (
+    BYTES,
+    MOST_BYTES_COUNTED,
+    count_below,
+    greater,
+    lesser,
+    lowest_bit,
+    matches,
+)
 
 Keys = NDArray[np.int8]
 
@@ -75,21 +83,19 @@ def _total(values: Reals) -> float:
     return total
 
 
-@functools.partial(part, fastmath={"nnan", "nsz"})
+@part
 def _ends(values: Reals) -> tuple[float, float]:
     lowest = highest = values[0]
     for draw in range(len(values)):
-        lowest = values[draw] if values[draw] < lowest else lowest
-        highest = values[draw] if values[draw] > highest else highest
+        lowest, highest = lesser(lowest, values[draw]), greater(highest, values[draw])
     return lowest, highest
 
 
-@functools.partial(part, fastmath={"nnan", "nsz"})
+@part
 def _least_above(values: Reals, floor: float, highest: float) -> float:
     least = highest
     for draw in range(len(values)):
-        value = values[draw] if values[draw] > floor else highest
-        least = value if value < least else least
+        least = lesser(least, values[draw] if values[draw] > floor else highest)
     return least
 
 
@@ -139,15 +145,13 @@ def _neighbours(
     return np.float64(low), np.float64(high)
 
 
-@functools.partial(part, fastmath={"nnan", "nsz"})
+@part
 def _sort(values: Reals, count: int) -> None:
     """By insertion, with no branch on the values."""
     for last in range(np.uint64(1), np.uint64(count)):
         carried = values[last]
         for at in range(last):
-            there = values[at]
-            values[at] = there if there < carried else carried
-            carried = there if there > carried else carried
+            values[at], carried = lesser(values[at], carried), greater(values[at], carried)
         values[last] = carried
 
 

@@ -1,4 +1,4 @@
-"""Vector operations that are no arithmetic on draws: searching bytes, and turning a block."""
+"""Vector operations that are no arithmetic on draws: searching rows, and turning a block."""
 
 from typing import Any
 
@@ -69,6 +69,20 @@ def lowest_bit(_: Any, bits: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(1))
 
     return types.int64(types.int64), emit
+
+
+def _of_two(name: str) -> Any:
+    """Of two finite numbers. Unlike with `min` and `max`, LLVM makes vectors of a loop of these."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        choose = builder.module.declare_intrinsic(name, [kind], ir.FunctionType(kind, [kind] * 2))
+        return builder.call(choose, values, fastmath=("nnan", "nsz"))
+
+    return intrinsic(lambda _, one, other: (one(one, one), emit))
+
+
+lesser, greater = _of_two("llvm.minnum"), _of_two("llvm.maxnum")
 
 
 # Swapping single numbers, pairs and then halves between rows turns the block.

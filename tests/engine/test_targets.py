@@ -22,7 +22,8 @@ def source():
     @numba.njit(error_model="numpy", _nrt=False)
     def one_register(people, rates, terms, factors):
         cells, j = narrowed(in_lanes(people, 0), 0), narrowed(in_lanes(factors, 0)[()], 0)
-        its = one_pass._Register(cells, rates[0], terms, rates, cells, rates[1], j, j, True)
+        error = one_pass.LateError(j, rates[1])
+        its = one_pass._Register(cells, rates[0], terms, rates, cells, error, j, True)
         sums = one_pass._with_any_migrants(its, (80, 0), len(rates), True, (j, j, j, j))
         cells[0, 0] = sums[0] + sums[1] + sums[2] + sums[3]
 

@@ -10,6 +10,7 @@ from cohortcast_kernel.lanes import (
     Numbers,
     aligned,
     any_lane,
+    in_every_lane,
     in_lanes,
     of_step,
     row_of,
@@ -126,7 +127,7 @@ def _advance_tiles(
     scratch: Scratch,
 ) -> None:
     curve = departures.migration.curve
-    may_wait = _may_wait(method, departures, tallies) and not in_place
+    may_wait = _may_wait(method, departures) and not in_place
     for unit in range(len(people)):
         for draw in range(0, tallies.population.shape[2], LANES):
             given = of_step(people, unit, draw // LANES)
@@ -134,9 +135,10 @@ def _advance_tiles(
             if not in_place:
                 _copy(method, in_lanes(given, 0), cells.closing)
             _count(method, cells, curve)
-            waiting = 0.0
+            waiting = in_every_lane(0.0)
             for step in range(first, stop + 1 - in_place):
-                opening = tally_people(method, tallies, cells, unit, step, draw)
+                late = LateError(waiting, curve)
+                opening = tally_people(method, tallies, cells, late, unit, step, draw)
                 if step == stop:
                     break
                 year = drawn_year(rates, method, departures.rates, unit, step, draw)
@@ -210,19 +212,18 @@ _take_step = chosen_by_class({Method: _in_full, ByChance: _by_chance, InOnePass:
 
 
 @part
-def _never(method: Method, departures: Departures, tallies: Tallies) -> bool:
+def _never(method: Method, departures: Departures) -> bool:
     return False
 
 
 @part
-def _if_cells_are_unread(method: Method, departures: Departures, tallies: Tallies) -> bool:
+def _if_it_comes_last(method: Method, departures: Departures) -> bool:
     is_last = len(departures.adjustments) > 0 and departures.adjustments[-1, 0] == MIGRATION_ERROR
-    readers = len(method.streams) + tallies.bands.size + tallies.weighted.size + tallies.cells.size
-    return is_last and not readers
+    return is_last and not len(method.streams)
 
 
 # Whether the error in migration may wait for the next step's pass.
-_may_wait = chosen_by_class({Method: _never, InOnePass: _if_cells_are_unread})
+_may_wait = chosen_by_class({Method: _never, InOnePass: _if_it_comes_last})
 
 
 @part

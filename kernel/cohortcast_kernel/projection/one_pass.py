@@ -10,8 +10,9 @@ import numpy as np
 
 from cohortcast_kernel.arrays import FEMALE, MALE, Floats32
 from cohortcast_kernel.jit import part
-from cohortcast_kernel.lanes import LANES, REGISTER, Number, Numbers, narrowed
+from cohortcast_kernel.lanes import LANES, REGISTER, Number, Numbers, fused, narrowed
 from cohortcast_kernel.mortality.survival_terms import U, V
+from cohortcast_kernel.projection.survival import survival
 from cohortcast_kernel.projection.terms import (
     BIRTHS,
     BORN_TO_MOTHERS,
@@ -24,6 +25,9 @@ from cohortcast_kernel.projection.terms import (
     Year,
 )
 
+# An unsigned one spares the test for an index that counts from the end.
+_Age = int | np.uint64
+
 
 class LateError(NamedTuple):
     """The last step's error in migration: the cells are yet to be multiplied by 1 + size x curve.
@@ -35,6 +39,11 @@ class LateError(NamedTuple):
     curve: Floats32  # (age,)
 
 
+@part
+def late_factor(error: LateError, age: _Age) -> Number:
+    return fused(error.size, error.curve[age], 1.0)
+
+
 class _Register(NamedTuple):
     """One register of draws: its cells and its rates."""
 
@@ -43,16 +52,13 @@ class _Register(NamedTuple):
     terms: Numbers
     multipliers: Numbers
     counts: Numbers
-    curve: Floats32
-    size: Number  # of the late error
+    error: LateError
     j: Number  # 1 / the factor on death rates
     bears_first: bool
 
 
 # Births, net migrants, people and weight.
 _Sums = tuple[Number, Number, Number, Number]
-# An unsigned one spares the test for an index that counts from the end.
-_Age = int | np.uint64
 _NO_MIGRANTS, _RATES, _RATES_AND_COUNTS = range(3)
 
 
@@ -69,15 +75,12 @@ def survive_and_bear(method: Method, year: Year, cells: Cells, error: LateError)
             narrowed(year.survival_terms, lane),
             narrowed(year.multipliers, lane),
             narrowed(cells.migrants, lane),
-            error.curve,
-            narrowed(error.size, lane),
+            LateError(narrowed(error.size, lane), error.curve),
             narrowed(inverse, lane),
             method.bears_first,
         )
-        factor, none = 1.0 + its.size * its.curve[last], 0.0 * its.j
-        women = _survivors(its.people[FEMALE, last] * factor, its.j, its.terms, FEMALE, last + 1)
-        men = _survivors(its.people[MALE, last] * factor, its.j, its.terms, MALE, last + 1)
-        found = _reach(its, last, (women, men), migrants, True, (none, none, none, none))
+        none, staying = 0.0 * its.j, _survivors(its, last, last + 1)[1:]
+        found = _reach(its, last, staying, migrants, True, (none, none, none, none))
         for part_of_life in range(3):
             ages, bears = (bounds[part_of_life], bounds[part_of_life + 1]), part_of_life == 1
             # Called with constants, each loop is compiled without a test in it.
@@ -122,10 +125,7 @@ def _reach(
     """P'(x) = P(x - 1) S(x) K(x) + M(x). The open group also has those `staying` in it."""
     born, moved, closing, weight = sums
     before, now = np.uint64(age - 1), np.uint64(age)
-    factor = 1.0 + its.size * its.curve[before]
-    mothers = its.people[FEMALE, before] * factor
-    female = _survivors(mothers, its.j, its.terms, FEMALE, now)
-    male = _survivors(its.people[MALE, before] * factor, its.j, its.terms, MALE, now)
+    mothers, female, male = _survivors(its, before, now)
     if staying is not None:
         female, male = female + staying[FEMALE], male + staying[MALE]
     alive, both = female, female + male
@@ -134,9 +134,10 @@ def _reach(
         male = _with_migrants(migrants, male, its.multipliers, its.counts, MALE, now)
         moved, both = moved + (female + male - both), female + male
     if bears:
-        born += its.asfr[before] * mothers + its.asfr[now] * (alive if its.bears_first else female)
+        born = fused(its.asfr[before], mothers, born)
+        born = fused(its.asfr[now], alive if its.bears_first else female, born)
     its.people[FEMALE, now], its.people[MALE, now] = female, male
-    return born, moved, closing + both, weight + its.curve[now] * both
+    return born, moved, closing + both, fused(its.error.curve[now], both, weight)
 
 
 @part
@@ -146,10 +147,10 @@ def _migrants(method: Method) -> int:
 
 @part
 def add_newborns(method: Method, year: Year, cells: Cells, error: LateError) -> None:
-    sums, inverse = cells.sums, 1.0 / year.mortality_factor
+    sums = cells.sums
     for sex in range(2):
         born = sums[BIRTHS] * (year.female_share if sex == FEMALE else 1.0 - year.female_share)
-        alive = _survivors(born, inverse, year.survival_terms, sex, 0)
+        alive = born * survival(year, sex, 0)
         infants = _with_migrants(_migrants(method), alive, year.multipliers, cells.migrants, sex, 0)
         cells.closing[sex, 0] = infants
         sums[DEATHS] += born - alive
@@ -159,9 +160,18 @@ def add_newborns(method: Method, year: Year, cells: Cells, error: LateError) -> 
 
 
 @part
-def _survivors(cohort: Number, j: Number, terms: Numbers, sex: int, age: _Age) -> Number:
-    """cohort (1 - k u) / (1 + k v) = cohort (j - u) / (j + v), where j = 1 / k."""
-    return cohort * max(j - terms[sex, U, age], 0.0) / (j + terms[sex, V, age])
+def _survivors(its: _Register, age: _Age, entry: _Age) -> tuple[Number, Number, Number]:
+    """The women of an age, and the women and the men who survive by an entry of the terms.
+
+    S = (1 - k u) / (1 + k v) = (j - u) / (j + v). One division serves both sexes: 1/a = b/(ab).
+    """
+    women, men, terms = its.people[FEMALE, age], its.people[MALE, age], its.terms
+    hers, his = its.j + terms[FEMALE, V, entry], its.j + terms[MALE, V, entry]
+    late = late_factor(its.error, age)
+    shared = late / (hers * his)
+    female = women * max(its.j - terms[FEMALE, U, entry], 0.0) * his
+    male = men * max(its.j - terms[MALE, U, entry], 0.0) * hers
+    return women * late, female * shared, male * shared
 
 
 @part

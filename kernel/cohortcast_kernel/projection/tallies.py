@@ -4,8 +4,19 @@ from typing import NamedTuple
 
 from cohortcast_kernel.arrays import FEMALE, MALE, Floats32, Ints
 from cohortcast_kernel.jit import part
-from cohortcast_kernel.lanes import LANES, Number, in_lanes, of_step, row_of
-from cohortcast_kernel.projection.terms import BIRTHS, PEOPLE, Cells, Method, total_of_sex
+from cohortcast_kernel.lanes import (
+    LANES,
+    Number,
+    Numbers,
+    fused,
+    in_lanes,
+    of_step,
+    prefetch,
+    row_of,
+    span,
+)
+from cohortcast_kernel.projection.one_pass import LateError, late_factor
+from cohortcast_kernel.projection.terms import BIRTHS, PEOPLE, Cells, Method
 
 
 class Tallies(NamedTuple):
@@ -24,37 +35,50 @@ class Tallies(NamedTuple):
 
 @part
 def tally_people(
-    method: Method, tallies: Tallies, cells: Cells, unit: int, year: int, draw: int
+    method: Method, tallies: Tallies, cells: Cells, late: LateError, unit: int, year: int, draw: int
 ) -> Number:
-    """Of the closing people. Returns their total."""
-    population, edges = 0.0, tallies.edges
+    """Of the closing people, as they will be with the `late` error. Returns their total."""
+    population, place = 0.0, (unit, year, draw)
     for group in range(method.groups):
         people = row_of(cells.closing, group)
         population += cells.sums[group, PEOPLE]
         if tallies.group_people.size:
             in_lanes(tallies.group_people, draw)[unit, year, group] = cells.sums[group, PEOPLE]
-        bands = in_lanes(tallies.bands, draw)
-        for sex in range(2):
-            for band in range(len(edges) - 1):
-                count = total_of_sex(people, sex, edges[band], edges[band + 1])
-                bands[unit, year, sex, band] = count + (
-                    bands[unit, year, sex, band] if group else 0
-                )
+        _tally_bands(tallies, people, late, place, group > 0)
         weighted = in_lanes(tallies.weighted, draw)
         for index in range(len(tallies.weighted)):
             weights = of_step(tallies.weights, unit, year)[index]
             count = weighted[index, unit, year] if group else 0.0
             for age in range(method.ages):
                 women = people[FEMALE, age] * weights[FEMALE, age]
-                count += women + people[MALE, age] * weights[MALE, age]
+                both = fused(people[MALE, age], weights[MALE, age], women)
+                count = fused(both, late_factor(late, age), count)
             weighted[index, unit, year] = count
         if tallies.cells.size:
             kept = in_lanes(tallies.cells[unit, year, draw // LANES, group], 0)
-            for sex in range(2):
-                for age in range(method.ages):
-                    kept[sex, age] = people[sex, age]
+            for age in range(method.ages):
+                factor = late_factor(late, age)
+                kept[FEMALE, age] = people[FEMALE, age] * factor
+                kept[MALE, age] = people[MALE, age] * factor
     in_lanes(tallies.population, draw)[unit, year] = population
     return population
+
+
+@part
+def _tally_bands(
+    tallies: Tallies, people: Numbers, late: LateError, place: tuple[int, int, int], adds: bool
+) -> None:
+    (unit, year, draw), edges = place, tallies.edges
+    bands = row_of(row_of(in_lanes(tallies.bands, draw), unit), year)
+    for band in range(len(edges) - 1):
+        women, men = bands[FEMALE, band] if adds else 0.0, bands[MALE, band] if adds else 0.0
+        for age in span(edges[band], edges[band + 1]):
+            factor = late_factor(late, age)
+            women = fused(people[FEMALE, age], factor, women)
+            men = fused(people[MALE, age], factor, men)
+        bands[FEMALE, band], bands[MALE, band] = women, men
+        for sex in range(2 if year + 1 < tallies.bands.shape[1] else 0):
+            prefetch(tallies.bands[unit, year + 1, sex, band, draw : draw + LANES])
 
 
 @part

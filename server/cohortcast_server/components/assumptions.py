@@ -18,6 +18,7 @@ from cohortcast_server.components.migration import Migration
 from cohortcast_server.components.mortality import Mortality
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import Regional, Units
+from cohortcast_server.runtime.caching import cached
 from cohortcast_server.runtime.runners import checkpoint
 
 _UNITS_AT_ONCE = 512
@@ -122,6 +123,7 @@ class Components:
         names = components or ("fertility", "mortality", "migration")
         return any(group.by_draw(name) for group in self.groups for name in names)
 
+    @cached
     def method(self) -> Method:
         lexis, migration = self.lexis, self.groups[0].migration
         fertile = [ages for its in self.groups if (ages := its.fertility.fertile())[1]] or [(0, 0)]

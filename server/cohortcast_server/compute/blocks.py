@@ -19,7 +19,7 @@ _TRAJECTORY_YEARS_A_CALL = 600_000  # between chances to cancel
 _DRAWS_OF_OWN_RATES = 1024
 _DRAWS_WITH_CELLS = 32  # so few that many units are pooled while their cells are in the cache
 _MOST_COUPLED_DRAWS = 256
-_BYTES_A_CALL = 8 * 2**20
+_BYTES_A_CALL = 24 * 2**20
 _BYTES_OF_A_FAMILY = 4 * 2**20
 _BYTES_STEPPED_TOGETHER = 8 * 2**20
 

@@ -67,7 +67,7 @@ def accounts_of_draws(batch: ScenarioBatch, counts: Counts) -> Accounts:
             found = counts.pop(_SUMMARIES).swapaxes(0, 1)
         else:
             pool = summaries.Pool(*(counts[name] for name in _POOL))
-            found = summaries.summarise_pool(components.method(), outputs.summaries, pool)
+            found = summaries.summarise_pool(components.method, outputs.summaries, pool)
         accounts.own_vital_rates = Summaries.of(found, outputs.summaries.causes > 1)
         accounts.own_median_age = (
             found[summaries.MEDIAN_AGE] if outputs.summaries.median_age else None

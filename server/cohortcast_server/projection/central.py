@@ -116,7 +116,7 @@ class _ByCohort:
         has_draws: bool,
     ) -> None:
         self._model, self._components, self._units = model, components, units
-        self._method, self._rates, self._required = components.method(), rates, required
+        self._method, self._rates, self._required = components.method, rates, required
         base, years = model.base[units.regions], len(model.lexis.years)
         detail = events.needs_detail(required)
         self._paths: Paths = start_paths(self._method, base, years, detail, bool(model.hiv))

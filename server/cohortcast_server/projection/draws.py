@@ -64,7 +64,7 @@ class Ensemble:
     ) -> None:
         self._model, self._errors, self._units, self._path = model, errors, units, path
         self._draws, regions, components = draws, units.regions, trajectories.components
-        self.method = _for_draws(components.method(), errors.chance, bool(rates.early.any()))
+        self.method = _for_draws(components.method, errors.chance, bool(rates.early.any()))
         self._scratch = scratch_for(self.method)
         shared = Rates._make(map(_single, rates))
         self._rates: Rates | OwnRates = shared
