@@ -80,6 +80,8 @@ def _typeset(writer: Any, node: nodes.math | nodes.math_block) -> None:
     # latex2mathml knows `aligned` only by the name of its twin.
     tex = node.astext().replace("{aligned}", "{align*}")
     mathml = convert(tex, display="block" if is_block else "inline")
+    # It also sets `ln` as a variable, with no space about it.
+    mathml = mathml.replace("<mi>ln</mi>", '<mo lspace="0.17em" rspace="0.17em">ln</mo>')
     if unknown := re.search(r"\\[A-Za-z]+", mathml):
         logging.getLogger(__name__).warning(f"unknown TeX: {unknown[0]}", location=node)
     writer.body.append(f'<div class="math">{mathml}</div>' if is_block else mathml)
