@@ -1,6 +1,6 @@
 """Closed-form forecasts of TFR, life expectancy and migration from their own history.
 
-Each gives a central path and one AR(1) error. docs/forecasts.md has the formulas and their scores.
+Each gives a central path and one AR(1) error. docs/forecast-methods.md has the formulas.
 """
 
 from cohortcast_kernel.forecasts.life_expectancy import forecast_e0
