@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bench lint stubs docs
+.PHONY: demo test floors bench lint stubs docs
 
 demo: $(VENV)/.product
 	$(BIN)/cohortcast run examples/lesotho --out results/lesotho
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# The tests, with the oldest release of each dependency that pyproject.toml allows.
+floors: | $(BIN)/python
+	sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '[a-z-]*>=[0-9.]*' | tr '>' = \
+		>$(VENV)/floors.txt
+	PIP_CONSTRAINT=$(abspath $(VENV))/floors.txt $(MAKE) test VENV=$(VENV)/floors
 
 bench: $(VENV)/.dev
 	$(BIN)/pytest benchmarks --benchmark-columns=min,median,rounds

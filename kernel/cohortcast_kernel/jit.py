@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import event, serialize
 from numba.core.caching import NullCache
@@ -55,7 +56,7 @@ def fingerprint(module: str) -> str:
         for package, names in _IMPORT.findall(_source(name)):
             imported = [package, *(f"{package}.{its}" for its in re.findall(r"\w+", names))]
             found += [its for its in dict.fromkeys(imported) if its not in found and _source(its)]
-    setup = f"{module} {numba.__version__} {numba.config.BOUNDSCHECK}"
+    setup = f"{module} {numba.__version__} {np.__version__} {numba.config.BOUNDSCHECK}"
     return hashlib.sha256("".join([setup, *map(_source, found)]).encode()).hexdigest()[:16]
 
 
