@@ -213,6 +213,16 @@ def test_intervals_probabilities_and_differences_are_those_of_the_raw_draws():
     assert 0 < chances["peaked"][2, 8] < 1
 
 
+@pytest.mark.parametrize("sexes", [[0], [1], [0, 1]])
+def test_draws_pass_an_age_that_nobody_survives(sexes):
+    case = Case.random(0)
+    case.base *= 1e4
+    case.survival[:, :, sexes, 78] = 0.0
+    uncertainty = {"draws": 3, **OFF}
+    result = cohortcast.run(case.settings(uncertainty=uncertainty))
+    assert_allclose(total(result, "hi80", "intervals"), total(result), 1e-5)
+
+
 def test_a_region_gets_the_same_bits_whatever_runs_beside_it():
     codes = [f"{number:03}" for number in range(260)]
     settings = country(
