@@ -12,7 +12,6 @@ from cohortcast_proto.errors import InputError, listed, quoted
 from cohortcast_server.inputs import columns
 from cohortcast_server.inputs.grid import Grid
 from cohortcast_server.inputs.settings import Settings
-from cohortcast_server.inputs.tables import require_rows_and_names
 
 SETTING = "regions.changes"
 _ROUNDING = 0.011
@@ -45,16 +44,15 @@ def read_changes(settings: Settings, today: Collection[str]) -> Changes:
 
 
 def _rows(table: pa.Table) -> list[tuple[str, str, float]]:
-    require_rows_and_names(SETTING, table)
-    if not {"old", "new"} <= set(table.column_names):
+    if not {"old", "new"} <= set(table.schema.names):
         raise InputError(
             f'{SETTING} needs the columns "old", "new" and "share"; it has'
-            f" {listed(table.column_names)}."
+            f" {listed(table.schema.names)}."
         )
     keys = (columns.key(SETTING, "region", table[name]) for name in ("old", "new"))
     old, new = ([key.labels[code] for code in key.codes.tolist()] for key in keys)
     shares = np.ones(len(table))
-    if "share" in table.column_names and table["share"].null_count < len(table):
+    if "share" in table.schema.names and table["share"].null_count < len(table):
         if not columns.is_number(table["share"].type):
             raise InputError(f"The shares in {SETTING} are not numbers. Remove any text.")
         shares = np.nan_to_num(columns.numbers(table["share"]), nan=1.0)

@@ -175,11 +175,8 @@ def _by_year(scope: Scope, grid: Grid, first: int) -> tuple[Ints, Floats]:
     """The years that count, and each region's (region or 1, year) counts, or NaN."""
     assert grid.years is not None
     start = scope.lexis.start
-    widths = np.ones_like(grid.years) if grid.year_widths is None else grid.year_widths
-    years = np.concatenate(
-        [year + np.arange(n) for year, n in zip(grid.years, widths, strict=True)]
-    )
-    counts = grid.values[:, :, 0, 0].repeat(widths, axis=1)
+    years, columns = grid.every_year()
+    counts = grid.values[:, columns, 0, 0]
     used = (years >= first) & (years < start)
     if not used.any():
         raise InputError(

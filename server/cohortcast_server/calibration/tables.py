@@ -15,6 +15,8 @@ from cohortcast_server.measures.rows import Sheet, cell_keys, crossed
 
 
 def fitted_tables(scope: Scope, fit: Fit, group: str | None) -> list[Fitted]:
+    if fit.past is None:
+        return []
     geography, start, tables = scope.geography, scope.lexis.years[:1], []
     regions = np.union1d(geography.units, geography.above)
     if fit.levels:

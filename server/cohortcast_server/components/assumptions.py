@@ -171,7 +171,12 @@ class Components:
             self.changes.newborns(units),
             self.changes.transitions(units),
         )
-        return Rates(*(np.require(array, np.float64, ("C", "W")) for array in arrays))
+        return Rates(*map(_for_the_kernel, arrays))
+
+
+def _for_the_kernel(array: Floats) -> Floats:
+    """Each kind of array would have a kernel compiled for it."""
+    return array if array.flags.carray else array.copy()
 
 
 def by_group(arrays: list[Floats]) -> Floats:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from cohortcast_kernel.arrays import Floats, Ints
+from cohortcast_kernel.arrays import Floats
 from cohortcast_kernel.fertility import (
     MODERN,
     PATTERN_AGES,
@@ -62,7 +63,7 @@ class Fertility:
 
     def asfr(self, units: Units) -> Floats:
         """Births per woman a year: (row, year, age)."""
-        widths, gap = _widths(self.groups), self._variant_gap()
+        widths, gap = self.groups.age_widths, self._variant_gap()
         shift = units.shifts[:, TFR_SHIFT, None]
         if isinstance(self.shape, str):
             assert self.tfr
@@ -95,7 +96,7 @@ class Fertility:
         else:
             knots, given = np.array([0.0, 1.0]), self.shape.by_step(units, self.lexis)[:, :, 0]
             shares = (given / given.sum(axis=-1, keepdims=True)).repeat(len(knots), axis=0)
-        return knots, self._by_age(shares.swapaxes(0, 1) / _widths(self.groups))
+        return knots, self._by_age(shares.swapaxes(0, 1) / self.groups.age_widths)
 
     def _model_shares(self, tfr: Floats, units: Units) -> Floats:
         """(row, year, group), from `tfr` (row, year)."""
@@ -108,7 +109,7 @@ class Fertility:
         return modern_shares(tfr, usual_mean_age(tfr, years))
 
     def _by_age(self, rates: Floats) -> Floats:
-        past = self.groups.bounds[-1] + _widths(self.groups)[-1]
+        past = self.groups.bounds[-1] + self.groups.age_widths[-1]
         by_age = rates_by_age(rates, self.groups, self.lexis, int(past))
         if self.lexis.convention == "age-reached" and isinstance(self.shape, str):
             # Those who reach age x in a year are x - 1 for half of it.
@@ -118,14 +119,6 @@ class Fertility:
     def _variant_gap(self) -> Floats | float:
         period = np.minimum((self.lexis.years - self.lexis.start) // 5, 2)
         return self.side * _VARIANT_GAPS[period] if self.side else 0.0
-
-
-def _widths(grid: Grid) -> Ints:
-    """The last group is as wide as the one before."""
-    ages = grid.bounds
-    before = ages[-1] - ages[-2] if len(ages) > 1 else 1
-    ends: Ints = np.concatenate([ages[1:], [grid.closed_at or ages[-1] + before]])
-    return ends - ages
 
 
 def read_fertility(scope: Scope, variant: Variant, lowest_shift: float) -> Fertility:
@@ -157,14 +150,9 @@ def read_fertility(scope: Scope, variant: Variant, lowest_shift: float) -> Ferti
     )
     _require_mothers_ages(fertility.groups, scope.lexis)
     if tfr and table and (empty := ~table.values.any(axis=-1, keepdims=True)).any():
-        place = (
-            table.first_place(np.asarray(empty))
-            .rpartition(" age=")[0]
-            .rstrip(",")
-            .removesuffix(" at")
-        )
+        place = dataclasses.replace(table, ages=None).first_place(np.asarray(empty))
         raise InputError(f"{table.setting} sums to zero{place}. Give each age group's share.")
-    levels = tfr.values if tfr else (fertility.groups.values * _widths(fertility.groups)).sum(-1)
+    levels = tfr.values if tfr else (fertility.groups.values * fertility.groups.age_widths).sum(-1)
     setting = (tfr or fertility.groups).setting
     if levels.max() > _ODD_TFR:
         scope.findings.warn(
@@ -178,7 +166,7 @@ def read_fertility(scope: Scope, variant: Variant, lowest_shift: float) -> Ferti
 def _require_mothers_ages(grid: Grid, lexis: LexisGrid) -> None:
     used = grid.values.any(axis=(0, 1, 2))
     youngest = 2 if lexis.convention == "rup" else lexis.step
-    first, past = grid.bounds[used], (grid.bounds + _widths(grid))[used]
+    first, past = grid.bounds[used], (grid.bounds + grid.age_widths)[used]
     if len(first) and (first[0] < youngest or past[-1] > lexis.open_age):
         raise InputError(
             f"{grid.setting} has births to women aged {first[0]}-{past[-1] - 1}. Mothers must be at"

@@ -37,12 +37,7 @@ class Fit(NamedTuple):
 
 def with_histories(scope: Scope, limits: Limits) -> Settings:
     """The settings, with the paths and errors that histories imply, as if they were typed."""
-    return _with_fits(dataclasses.replace(scope, settings=with_forecasts(scope)), limits)
-
-
-def _with_fits(scope: Scope, limits: Limits) -> Settings:
-    """What is fitted goes under any names that the user left unset."""
-    settings, lexis = scope.settings, scope.lexis
+    settings, lexis = with_forecasts(scope), scope.lexis
     implied: dict[str, Grid] = {}
     if "uncertainty.growth.history" in settings or "uncertainty.growth.fit" in settings:
         raise InputError("uncertainty.growth takes no history. Give its sigma instead.")

@@ -13,6 +13,7 @@ from cohortcast_kernel.arrays import FEMALE, Floats, Ints
 from cohortcast_kernel.migration import rogers_castro
 from cohortcast_kernel.projection.terms import BY_CELL, BY_SEX, IN_TOTAL
 from cohortcast_proto.errors import InputError
+from cohortcast_proto.settings import TIMINGS
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import (
     MIGRATION_SCALE,
@@ -25,7 +26,6 @@ from cohortcast_server.domain.regional import (
     rates_by_age,
 )
 from cohortcast_server.inputs.grid import Grid
-from cohortcast_server.inputs.rules import TIMINGS
 
 DEFAULT_PATTERN = "fundamental"
 ARRIVALS, DEPARTURES = "migration.arrivals", "migration.departures"

@@ -62,6 +62,8 @@ class ScenarioBatch:
 
 
 def _labels(names: list[str] | tuple[str, ...], numbers: Ints) -> Labels:
+    if len(names) == 1:
+        return Labels(names, numbers)
     first, past = int(numbers.min()), int(numbers.max()) + 1
     if past - first <= len(numbers):
         return Labels(names[first:past], numbers - first)

@@ -114,6 +114,8 @@ def read_geography(
         )
     else:
         counted = np.sort([tree.number[code] for code in people.regions])
+    if not tree.levels and len(counted) == len(tree):
+        return Geography(tree, counted)
     within = tree.summed(tree.marking(counted).astype(float))
     geography = Geography(tree, counted[within[counted] == 1])
     if len(geography.units) < len(tree.leaves) or geography.has_regions_below:

@@ -107,7 +107,7 @@ class Scope:
         return self.regional(grid)
 
     def reaching(self, needed: Ints) -> Scope:
-        return dataclasses.replace(self, needed=needed)
+        return self if needed is self.needed else dataclasses.replace(self, needed=needed)
 
 
 @contextlib.contextmanager
@@ -121,7 +121,7 @@ def ages_of(setting: str) -> Iterator[None]:
 
 def both_sexes(values: Floats) -> Floats:
     """(..., sex or 1, age) as (..., sex, age)."""
-    return np.broadcast_to(values, (*values.shape[:-2], 2, values.shape[-1]))
+    return values if values.shape[-2] == 2 else values.repeat(2, axis=-2)
 
 
 def rates_by_age(
@@ -131,10 +131,13 @@ def rates_by_age(
 
     With `single` they are on `lexis.single_ages`.
     """
-    if grid.bounds[0] > lexis.open_age:
-        values = np.zeros_like(values)
-    bands = _bands(1, lexis.open_age, tuple(grid.bounds.tolist()), past or grid.closed_at)
-    singles = bands.spread(values)
+    lower, zeros = grid.bounds.tolist(), np.zeros((*values.shape[:-1], 1))
+    # Groups of zeros at the ends cost far less than zeroing single ages afterwards.
+    if lower[0]:
+        lower, values = [0, *lower], np.concatenate([zeros, values], axis=-1)
+    if past := past or grid.closed_at:
+        lower, values = [*lower, past], np.concatenate([values, zeros], axis=-1)
+    singles = _bands(1, lexis.open_age, tuple(lower), None).spread(values)
     if lexis.step == 1:
         return singles
     return averaged(singles.take(lexis.single_ages, axis=-1), 1 if single else lexis.step)

@@ -152,10 +152,10 @@ def flat_tree(codes: Sequence[str]) -> Tree:
 
 def read_tree(table: pa.Table) -> Tree:
     """A parent that has no row of its own is taken to be at the top."""
-    if not {"region", "parent"} <= set(table.column_names):
+    if not {"region", "parent"} <= set(table.schema.names):
         raise InputError(
             f'{_SETTING} needs the columns "region" and "parent"; it has'
-            f" {listed(table.column_names)}."
+            f" {listed(table.schema.names)}."
         )
     keys = [columns.key(_SETTING, "region", table["region"])]
     keys += [

@@ -104,7 +104,7 @@ def table_readings(inputs: Inputs, plan: Plan) -> Iterator[pb.TableReading]:
         reading = pb.TableReading(
             setting=grid.setting,
             rows=len(table),
-            keys=[*grid.part_keys, *(key for key in KEYS if key in table.column_names)],
+            keys=[*grid.part_keys, *(key for key in KEYS if key in table.schema.names)],
             value_column=grid.value_column,
             regions=len({*(grid.regions or ()), *(grid.destinations or ())}),
             years=() if grid.years is None else grid.years.tolist(),

@@ -67,10 +67,7 @@ def read_treatment(scope: Scope) -> Treatment:
 
 
 def _years_given(grid: Grid, lexis: LexisGrid) -> Ints:
-    if grid.years is None:
-        return lexis.years[:1]
-    widths = np.ones_like(grid.years) if grid.year_widths is None else grid.year_widths
-    return np.concatenate([np.arange(y, y + n) for y, n in zip(grid.years, widths, strict=True)])
+    return lexis.years[:1] if grid.years is None else grid.every_year()[0]
 
 
 def _counts(scope: Scope, grid: Grid) -> Regional:

@@ -95,8 +95,8 @@ def _as(kind: pa.DataType, chunk: pa.Array) -> pa.Array:
 
 def _is_readable(kind: pa.DataType) -> bool:
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    is_number = columns.is_number(kind) or pa.types.is_decimal(kind) or pa.types.is_float16(kind)
-    return bool(is_number or kind.id in _TEXT)
+    is_usual = columns.is_number(kind) or kind.id in _TEXT
+    return bool(is_usual or pa.types.is_decimal(kind) or pa.types.is_float16(kind))
 
 
 def _require_no_key(where: tuple[str, str], kind: pa.DataType) -> None:
@@ -113,6 +113,9 @@ def _require_no_key(where: tuple[str, str], kind: pa.DataType) -> None:
 
 def _plain_column(where: tuple[str, str], column: pa.Array, count: Count) -> pa.Array:
     kind = column.type
+    if columns.is_number(kind):
+        column.validate(full=True)
+        return column
     if pa.types.is_dictionary(kind):
         return _plain_dictionary(where, column, count)
     if pa.types.is_string_view(kind):
@@ -128,7 +131,7 @@ def _plain_column(where: tuple[str, str], column: pa.Array, count: Count) -> pa.
         return column.cast(pa.large_string())
     if kind.id in _TEXT and column.get_total_buffer_size() > _LONGEST_TEXT_BYTES:
         _require_short(where, pc.max(pc.binary_length(column)).as_py() or 0)
-    if columns.is_number(kind) or kind.id in _TEXT:
+    if kind.id in _TEXT:
         return column
     count(8 * len(column))
     # Through text, 0.1 becomes the float that "0.1" is in a file.

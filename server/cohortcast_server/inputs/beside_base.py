@@ -56,7 +56,6 @@ class Base:
         if same_ages and other.parts and self.grid.parts:
             grids = [its for group, its in self.grid.parts.items() if group in other.parts]
         own = np.zeros(len(self.grid.values))
-        row_of = self._row_of
         for grid in grids:
             if grid is not self.grid and grid.years is not None and len(grid.years) > 1:
                 by_age = grid.at(np.array([self.start]))[:, 0]
@@ -65,11 +64,13 @@ class Base:
             by_sex = by_age @ (_within(grid, other) if same_ages else np.ones(by_age.shape[-1]))
             # A sex that will be derived is about as large as the other.
             people = np.where(np.isnan(by_sex), by_sex[:, ::-1], by_sex).sum(axis=1)
-            rows = [row_of[code] for code in grid.regions or ("",)]
-            own[rows] += np.nan_to_num(people)
+            rows = [] if grid is self.grid else [self._row_of[it] for it in grid.regions or ("",)]
+            own[rows or slice(None)] += np.fmax(people, 0.0)
         if other.regions is None:
             return np.array([own[self.outermost(self.grid)].sum()])
-        found = dict(zip(row_of, own.tolist(), strict=True))
+        if other.regions == self.grid.regions:
+            return own
+        found = dict(zip(self._row_of, own.tolist(), strict=True))
         if {*other.regions} - {*found}:
             found = self._ancestors(own) | found
         return np.array([found.get(code, np.nan) for code in other.regions])
@@ -174,8 +175,9 @@ def _migrants(base: Base, grid: Grid) -> Iterator[str]:
     largest = np.abs(grid.values).max()
     people = base.beside(grid)
     totals = Grid(grid.setting, grid.values.sum(axis=(2, 3), keepdims=True), years=grid.years)
-    years = np.linspace(base.start, max(base.end - 1, base.start), 10).round().astype(np.int64)
-    yearly = totals.at(years).mean(axis=(1, 2, 3))
+    apart = max(base.end - 1 - base.start, 0) / 9
+    years = np.array([round(base.start + apart * at) for at in range(10)])
+    yearly = totals.at(years).sum(axis=(1, 2, 3)) / len(years)
     is_known = (people > 0) & base.outermost(grid)
     gained, moved = np.maximum(yearly[is_known], 0).sum(), np.abs(yearly[is_known]).sum()
     everybody = people[is_known].sum()

@@ -90,7 +90,7 @@ def _misfits(setting: str, found: Mapping[str, Key], table: pa.Table, rule: Rule
     is_new = np.append(True, (codes[1:] != codes[:-1]).any(axis=1))
     faults = []
     if repeats := len(codes) - int(is_new.sum()):
-        others = [name for name in table.column_names if name not in (*found, *columns.WIDTHS)]
+        others = [name for name in table.schema.names if name not in (*found, *columns.WIDTHS)]
         hint = f" Other columns are not keys: {listed(others)}." if len(others) > 1 else ""
         faults.append(
             f"{setting} has more than one row{_place(labels, tuple(codes[is_new.argmin()]))}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ WHOLE_KEYS = {
     "months": 1_200,
 }
 WIDTHS = {"year_width": "year", "age_width": "age"}
+# Up to here Python is quicker than a dozen calls of NumPy.
+_FEW_ROWS = 256
 _DTYPES = {
     pa.from_numpy_dtype(dtype).id: dtype
     for dtype in map(np.dtype, ("f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"))
@@ -72,8 +75,9 @@ def texts(setting: str, name: str, column: pa.ChunkedArray) -> Key:
     if indices.null_count:
         codes = np.where(nulls(indices), len(given), codes)
         given.append("")
-    used = np.bincount(codes, minlength=len(given)).astype(bool).tolist()
-    labels = sorted({label for label, is_used in zip(given, used, strict=True) if is_used})
+    labels = sorted(dict.fromkeys(itertools.compress(given, np.bincount(codes).tolist())))
+    if labels == given:
+        return Key(labels, codes)
     position = {label: index for index, label in enumerate(labels)}
     return Key(labels, np.array([position.get(label, 0) for label in given], np.int64)[codes])
 
@@ -97,6 +101,10 @@ def key(setting: str, name: str, column: pa.ChunkedArray) -> Key:
 
 
 def _whole_key(setting: str, name: str, column: pa.ChunkedArray) -> Key:
+    if len(column) <= _FEW_ROWS and pa.types.is_integer(column.type) and not column.null_count:
+        labels = sorted({*(rows := column.to_pylist())})
+        if labels[0] >= 0 and labels[-1] <= WHOLE_KEYS[name]:
+            return Key(labels, np.array(labels).searchsorted(rows))
     rule = f"a whole number from 0 to {WHOLE_KEYS[name]}"
     if is_number(column.type):
         values = numbers(column)
@@ -108,10 +116,8 @@ def _whole_key(setting: str, name: str, column: pa.ChunkedArray) -> Key:
                 f" Each must be {rule}."
             )
         values = np.array(words, float)[codes]
-    lowest, is_whole = (
-        values.min(),
-        pa.types.is_integer(column.type) or (values == np.floor(values)).all(),
-    )
+    lowest = values.min()
+    is_whole = pa.types.is_integer(column.type) or (values == np.floor(values)).all()
     if not (lowest >= 0 and values.max() <= WHOLE_KEYS[name] and is_whole):
         row = int(
             ((values >= 0) & (values <= WHOLE_KEYS[name]) & (values == np.floor(values))).argmin()

@@ -9,6 +9,7 @@ import numpy as np
 
 from cohortcast_kernel.arrays import SEXES, Floats, Ints
 from cohortcast_proto.errors import quoted
+from cohortcast_server.runtime.caching import cached
 
 # The labels of one part: text, but whole numbers for cd4 and months.
 Part = tuple[str | int, ...]
@@ -56,6 +57,20 @@ class Grid:
     def bounds(self) -> Ints:
         """Where its age groups start. With no ages it has one group, from 0."""
         return np.zeros(1, np.int64) if self.ages is None else self.ages
+
+    @cached
+    def age_widths(self) -> Ints:
+        """An open last group is taken to be as wide as the one before."""
+        ages = self.bounds.tolist()
+        ends = [*ages[1:], self.closed_at or (2 * ages[-1] - ages[-2] if ages[1:] else ages[0] + 1)]
+        return np.subtract(ends, ages)
+
+    def every_year(self) -> tuple[Ints, Ints]:
+        """The years that it gives, with periods spelt out, and the column of each."""
+        assert self.years is not None
+        widths = np.ones_like(self.years) if self.year_widths is None else self.year_widths
+        years = [year + np.arange(width) for year, width in zip(self.years, widths, strict=True)]
+        return np.concatenate(years), np.arange(len(widths)).repeat(widths)
 
     def at(self, years: Ints, rows: Ints | slice = slice(None)) -> Floats:
         """Values (row, year, sex, age): held through a period, and linear between those given.

@@ -25,7 +25,7 @@ def keyed(
     setting: str, table: pa.Table, rule: Rule, group_name: str | None
 ) -> tuple[pa.Table, tuple[str, ...]]:
     """The table with its groups in the column `group`, and the keys that divide it into parts."""
-    names = table.column_names
+    names = table.schema.names
     if group_name and group_name != GROUP and group_name in names:
         if GROUP in names:
             raise InputError(

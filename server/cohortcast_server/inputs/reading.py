@@ -168,11 +168,12 @@ class _Reader:
         return tables.from_numbers(setting, given, rule)
 
     def _table(self, setting: str, kind: str, table: pa.Table) -> pa.Table | Grid | tables.Grids:
-        tables.require_rows_and_names(setting, table)
+        if not len(table):
+            raise InputError(f"{setting} has no rows.")
         self.named[setting] = spellings.Named(table, self._group_name)
         if known := TEXT_TABLES.get(kind):
             tables.refuse_misspelt_columns(setting, table, known)
-            self._warn_of(setting, [name for name in table.column_names if name not in known])
+            self._warn_of(setting, [name for name in table.schema.names if name not in known])
             return table
         grids = tables.from_table(setting, table, RULES[kind], self._group_name)
         self.named[setting] = spellings.Named(table, self._group_name, list(grids.values()))

@@ -73,8 +73,9 @@ class Settings:
             f"{where}{one} and {where}{other} contradict each other. Keep one of them."
             for ones, others in RIVALS
             for one in ones
+            if one in self.given
             for other in others
-            if one in self and other in self
+            if other in self.given
         ]
         if faults:
             raise InputError(*faults)
@@ -175,10 +176,8 @@ def _each_part(grid: Grid, values: Callable[[Grid], Floats], by_age: bool = True
 
 
 def births_by_group(asfr: Grid) -> Floats:
-    """Per woman, in each age group. The last is as wide as the one before."""
-    ages = asfr.bounds
-    before = ages[-1] - ages[-2] if len(ages) > 1 else 1
-    return np.asarray(asfr.values * np.diff(ages, append=asfr.closed_at or ages[-1] + before))
+    """Per woman, in each age group."""
+    return np.asarray(asfr.values * asfr.age_widths)
 
 
 def _fertility_pattern(asfr: Grid, _: Settings) -> Grid | None:

@@ -118,7 +118,7 @@ class Named:
     def labels(self) -> dict[str, Sequence[str]]:
         """The distinct names in each column of regions."""
         found: dict[str, Sequence[str]] = {}
-        for name in filter(self.table.column_names.__contains__, _COLUMNS):
+        for name in filter(self.table.schema.names.__contains__, _COLUMNS):
             if name == "region" and len(self.grids) == 1 and not self.grids[0].parts:
                 found[name] = self.grids[0].regions or ()
                 continue
@@ -136,7 +136,7 @@ class Named:
         lists = np.array([list_of.get(label, -1) for label in own.labels])[own.codes]
         rows = np.flatnonzero(lists >= 0)
         cells = [lists[rows]]
-        for name in {*KEYS, "old", "new", self.group_name} & {*self.table.column_names} - {column}:
+        for name in {*KEYS, "old", "new", self.group_name} & {*self.table.schema.names} - {column}:
             with contextlib.suppress(InputError):
                 cells.append(self.key(str(name)).codes[rows])
         order = np.lexsort([own.codes[rows], *cells])
@@ -148,7 +148,10 @@ class Named:
 def evened_out(named: Mapping[str, Named], findings: Findings) -> dict[str, pa.Table]:
     """The tables, by setting, in which a region is spelt otherwise; with that mended."""
     every = {name for its in named.values() for names in its.labels.values() for name in names}
-    fold_of = {name: folded(name) for name in every} if len(every) > 1 else {}
+    are_codes_of_one_length = "".join(every).isdigit() and len({*map(len, every)}) == 1
+    if len(every) < 2 or are_codes_of_one_length:
+        return {}
+    fold_of = {name: folded(name) for name in every}
     counts = collections.Counter(fold_of.values())
     if len(counts) == len(fold_of):
         return {}
@@ -232,7 +235,7 @@ def _doubt(setting: str, name: str, meant: list[str], beside: list[str]) -> str:
 def _renamed(table: pa.Table, named: Named, column: str, renamed: Mapping[str, str]) -> pa.Table:
     labels, codes = named.key(column)
     spelt = pa.array([renamed.get(label, label) for label in labels]).take(codes)
-    return table.set_column(table.column_names.index(column), column, spelt)
+    return table.set_column(table.schema.names.index(column), column, spelt)
 
 
 def _note(setting: str, renamed: Mapping[str, str]) -> str:

@@ -43,7 +43,7 @@ def from_table(setting: str, table: pa.Table, rule: Rule, group_name: str | None
     """`group_name` is that of [groups]. Without that section, `group` is no key."""
     refuse_misspelt_columns(setting, table, _known_columns(rule, group_name))
     table, part_keys = parts.keyed(setting, table, rule, group_name)
-    _require_keys(setting, table.column_names, rule)
+    _require_keys(setting, table.schema.names, rule)
     if not part_keys:
         return _from_rows(setting, table, rule)
     plain = dataclasses.replace(
@@ -62,7 +62,7 @@ def from_table(setting: str, table: pa.Table, rule: Rule, group_name: str | None
 
 
 def _from_rows(setting: str, table: pa.Table, rule: Rule) -> Grids:
-    names = table.column_names
+    names = table.schema.names
     keys = [name for name in KEYS if name in names]
     if ("origin" in keys or "destination" in keys) != ("origin" in rule.allowed):
         raise InputError(f"{setting} is not a table of moves; remove its origin and destination.")
@@ -77,18 +77,9 @@ def _from_rows(setting: str, table: pa.Table, rule: Rule) -> Grids:
     return _grids(setting, cells, widths, value_column)
 
 
-def require_rows_and_names(setting: str, table: pa.Table) -> None:
-    names = table.column_names
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"{setting} has two columns named {quoted(twice)}. Keep one.")
-    if not len(table):
-        raise InputError(f"{setting} has no rows.")
-
-
 def refuse_misspelt_columns(setting: str, table: pa.Table, known: Collection[str]) -> None:
     """Passing over "Region" or "yearWidth" would change the numbers."""
-    names = table.column_names
+    names = table.schema.names
     if not (strange := [name for name in names if name not in known]):
         return
     meanings = _by_stem(tuple(known))
@@ -113,7 +104,7 @@ def _known_columns(rule: Rule, group_name: str | None) -> list[str]:
 
 def unused_columns(table: pa.Table, grid: Grid, group_name: str | None) -> list[str]:
     """Those of the columns of `table` that had no part in making `grid`."""
-    names = table.column_names
+    names = table.schema.names
     used = {*KEYS, *grid.part_keys, grid.value_column}
     used |= {group_name, parts.GROUP} if group_name else set()
     used |= {width for width, key in columns.WIDTHS.items() if key in names}
@@ -131,7 +122,7 @@ def _require_keys(setting: str, keys: list[str], rule: Rule) -> None:
 def _value_column(setting: str, table: pa.Table, rule: Rule) -> str:
     own = setting.rpartition(".")[2]
     names = rule.columns if "origin" in rule.allowed else (own, *rule.columns)
-    named = [name for name in names if name in table.column_names]
+    named = [name for name in names if name in table.schema.names]
     if "origin" in rule.allowed and len(named) != 1:
         raise InputError(f'{setting} needs one value column, named "people" or "rate".')
     if named:

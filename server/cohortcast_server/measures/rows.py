@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-import math
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -90,10 +90,10 @@ _schema = functools.lru_cache(maxsize=256)(results.schema)
 
 
 def _key(key: Labels | Ints, axis: int, shape: tuple[int, int, int]) -> pa.Array:
-    given = (key.codes if isinstance(key, Labels) else key).astype(np.int32)
+    given = key.codes if isinstance(key, Labels) else key
     codes = np.empty(shape, np.int32)
     codes[:] = given.reshape(-1, *[1] * (2 - axis))
-    whole = _array(results.WHOLE, codes, codes != NO_KEY if given.min() == NO_KEY else None)
+    whole = _array(results.WHOLE, codes, codes != NO_KEY if NO_KEY in given else None)
     if not isinstance(key, Labels):
         return whole
     return pa.DictionaryArray.from_arrays(whole, _texts(key.names), safe=False)
@@ -104,13 +104,13 @@ def _array(
 ) -> pa.Array:
     # pa.array would import pandas, which takes longer than a small projection.
     bitmap = None
-    if valid is not None and not valid.all():
+    if valid is not None and np.count_nonzero(valid) < valid.size:
         bitmap = pa.py_buffer(np.packbits(valid, bitorder="little"))
-    return pa.Array.from_buffers(kind, math.prod(values.shape), [bitmap, pa.py_buffer(values)])
+    return pa.Array.from_buffers(kind, values.size, [bitmap, pa.py_buffer(values)])
 
 
 def _texts(names: Sequence[str]) -> pa.Array:
-    encoded = [name.encode() for name in names]
-    offsets = np.array([0, *map(len, encoded)]).cumsum(dtype=np.int32)
+    encoded = list(map(str.encode, names))
+    offsets = np.fromiter(itertools.accumulate(map(len, encoded), initial=0), np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(names), buffers)

@@ -56,17 +56,16 @@ def read_output(settings: Settings, lexis: LexisGrid, possible: set[str]) -> Out
             rates = "birth and death rates" if name in _ON_REQUEST else f"[{name}]"
             needs = "people by age" if name == "population" else _NEEDS.get(name, rates)
             raise InputError(f'output.tables has "{name}", which needs {needs}.')
-    every_year = lexis.years[: lexis.reported]
-    years = np.unique(settings.value("output.years", every_year))
-    if strangers := sorted(set(years.tolist()).difference(every_year.tolist())):
+    every_year = lexis.span[: lexis.reported]
+    years = sorted({*settings.value("output.years", every_year)})
+    if strangers := [year for year in years if year not in every_year]:
         raise InputError(
             f"output.years has {listed(strangers)}; the projection has the years from"
             f" {lexis.start} to {every_year[-1]}, in steps of {lexis.step}."
         )
+    positions = np.array([every_year.index(year) for year in years])
     whole_persons = settings.value("output.whole_persons", False)
-    return Output(
-        tables, _bounds(settings, lexis), (years - lexis.start) // lexis.step, whole_persons
-    )
+    return Output(tables, _bounds(settings, lexis), positions, whole_persons)
 
 
 def _bounds(settings: Settings, lexis: LexisGrid) -> Ints:

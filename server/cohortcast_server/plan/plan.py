@@ -27,7 +27,7 @@ from cohortcast_server.inputs.reading import Inputs, add_scenario, main_of
 from cohortcast_server.inputs.settings import Settings
 from cohortcast_server.plan import backtest, sizing
 from cohortcast_server.plan.output import Output, read_output
-from cohortcast_server.plan.scenario import Request, Scenario, knows_sex, read_scenarios
+from cohortcast_server.plan.scenario import Scenario, Variation, knows_sex, read_scenarios
 from cohortcast_server.plan.sources import fit_once, has_rates, projected, read_model
 from cohortcast_server.projection.central import central_path
 from cohortcast_server.runtime.findings import Findings
@@ -75,13 +75,13 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
         name: with_histories(projected(scope(given)), limits) for name, given in scenarios.items()
     }
     first = next(iter(scenarios.values()))
-    wanted = [Request(scope(settings), [name]) for name, settings in scenarios.items()]
+    wanted = [Variation(scope(settings), [name]) for name, settings in scenarios.items()]
     for name in first.value("variants", ()):
-        wanted.append(Request(scope(main_of(scenarios)), [name], variant=variant_named(name)))
+        wanted.append(Variation(scope(main_of(scenarios)), [name], variant=variant_named(name)))
     if "grid" in first:
-        wanted.append(Request(scope(main_of(scenarios)), *read_grid(first, limits)))
+        wanted.append(Variation(scope(main_of(scenarios)), *read_grid(first, limits)))
     names: dict[str, None] = {}
-    for name in (name for request in wanted for name in request.names):
+    for name in (name for variation in wanted for name in variation.names):
         add_scenario(names, name, None)
     limits.require("scenarios", len(names))
 
@@ -90,7 +90,7 @@ def make_plan(inputs: Inputs, limits: Limits, findings: Findings) -> Plan:
     ]
     uncertainty = read_uncertainty(first, drawn, list(names), limits, findings)
     census, counted = _base(scope(first), people)
-    fits = fit_once([request.scope for request in wanted], counted)
+    fits = fit_once([variation.scope for variation in wanted], counted)
     step = functools.partial(_first_step, scope(first), fits) if has_rates(first) else None
     base = moved_to_start(scope(first), counted, step)
     ready = read_scenarios(wanted, base, fits, uncertainty.seed if uncertainty else None)

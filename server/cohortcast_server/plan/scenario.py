@@ -45,7 +45,7 @@ _SECTORS: dict[str, Callable[[Scope, Residents], Sector]] = {
 }
 
 
-class Request(NamedTuple):
+class Variation(NamedTuple):
     """The scenarios `names` differ only in their `shifts` (scenario, shift)."""
 
     scope: Scope
@@ -56,7 +56,7 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A `Request`, read."""
+    """A `Variation`, read."""
 
     names: list[str]
     shifts: Floats
@@ -72,15 +72,15 @@ class Scenario:
 
 
 def read_scenarios(
-    requests: list[Request], base: Base, fits: list[Fit], seed: int | None
+    variations: list[Variation], base: Base, fits: list[Fit], seed: int | None
 ) -> list[Scenario]:
     """The first is the main one. `seed` is None if there are no draws."""
     scenarios: list[Scenario] = []
     factors = None
-    for request in requests:
+    for variation in variations:
         checkpoint()
-        scenario = _read_scenario(request, base, fits, seed, scenarios[0] if scenarios else None)
-        if scenarios and _keeps_factors(request, requests[0]):
+        scenario = _read_scenario(variation, base, fits, seed, scenarios[0] if scenarios else None)
+        if scenarios and _keeps_factors(variation, variations[0]):
             factors = factors or _as_factors(scenarios[0].model)
             model = dataclasses.replace(scenario.model, controls=factors)
             scenario = dataclasses.replace(scenario, model=model)
@@ -94,11 +94,11 @@ def knows_sex(settings: Settings) -> bool:
 
 
 def _read_scenario(
-    request: Request, base: Base, fits: list[Fit], seed: int | None, main: Scenario | None
+    variation: Variation, base: Base, fits: list[Fit], seed: int | None, main: Scenario | None
 ) -> Scenario:
-    scope = projected(request.scope)
+    scope = projected(variation.scope)
     settings, findings, geography = scope.settings, scope.findings, scope.geography
-    model = read_model(scope, base, fits, request.variant, request.shifts)
+    model = read_model(scope, base, fits, variation.variant, variation.shifts)
     shares, errors = None, None
     with findings.collecting():
         if totals := settings.grid("regions.control"):
@@ -113,15 +113,17 @@ def _read_scenario(
     with findings.collecting():
         if seed is not None:
             # Scenarios share their luck, so they must turn it into errors of one size.
-            like = main.errors if main and request.variant == MEDIUM else None
+            like = main.errors if main and variation.variant == MEDIUM else None
             start = _start(scope, model, base, fits, like)
             errors = read_error_model(scope, seed, start, model.components is not None)
     findings.stop_if_faulty()
     fitted = []
-    if model.components and request.variant == MEDIUM and request.shifts is NO_SHIFTS:
+    if model.components and variation.variant == MEDIUM and variation.shifts is NO_SHIFTS:
         fitted = _fitted_tables(scope, fits)
     is_gross = ARRIVALS in settings or DEPARTURES in settings
-    return Scenario(request.names, request.shifts, model, errors, shares, sectors, fitted, is_gross)
+    return Scenario(
+        variation.names, variation.shifts, model, errors, shares, sectors, fitted, is_gross
+    )
 
 
 def _read_controls(scope: Scope, totals: Grid, base: Base) -> list[tuple[slice, Control]]:
@@ -134,15 +136,15 @@ def _read_controls(scope: Scope, totals: Grid, base: Base) -> list[tuple[slice, 
     return controls
 
 
-def _keeps_factors(request: Request, main: Request) -> bool:
+def _keeps_factors(variation: Variation, main: Variation) -> bool:
     """Whether it is scaled as the main scenario is, in place of being scaled to the same totals."""
-    settings, name = request.scope.settings, "regions.control_variants"
+    settings, name = variation.scope.settings, "regions.control_variants"
     totals = settings.grid("regions.control")
     if totals is None or totals is not main.scope.settings.grid("regions.control"):
         return False
-    if name in settings or request.variant != MEDIUM:
+    if name in settings or variation.variant != MEDIUM:
         return settings.choice(name, VARIANTS_KEEP) == "factors"
-    request.scope.findings.warn(
+    variation.scope.findings.warn(
         "regions.control holds in every scenario, so they cannot differ in what it gives. To scale"
         f' them as the main one is scaled, set {name} = "factors"; to keep this, "totals".'
     )

@@ -68,18 +68,16 @@ def fit_once(scopes: list[Scope], base: Base) -> list[Fit]:
         if any(its.settings.value(name) is not first.settings.value(name) for its in scopes):
             raise InputError(f"{name} tells of the past, which all scenarios share. Give it once.")
     units = first.geography.units
-    parents = np.concatenate([projected(its).needed[len(units) :] for its in scopes])
-    return fit_groups(first.reaching(np.append(units, np.unique(parents))), base)
+    parents = {int(parent) for its in scopes for parent in projected(its).needed[len(units) :]}
+    return fit_groups(first.reaching(np.append(units, sorted(parents))) if parents else first, base)
 
 
 def read_model(
     scope: Scope, base: Base, fits: list[Fit], variant: Variant, shifts: Floats
 ) -> Model:
     """Without its controls. `scope` reaches the regions that are projected."""
-    settings, model = (
-        scope.settings,
-        Model(scope.lexis, scope.geography.units, base.ageing_by_group),
-    )
+    settings = scope.settings
+    model = Model(scope.lexis, scope.geography.units, base.ageing_by_group)
     _refuse_with_groups(scope)
     if not has_rates(settings) or "shares.totals" in settings:
         is_varied = variant != MEDIUM or "grid" in settings

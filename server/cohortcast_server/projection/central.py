@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -134,7 +133,8 @@ class _ByCohort:
 
     def advance(self, steps: range, _: object, pauses: bool) -> None:
         advance(self._method, self._rates, self._paths, steps)
-        self._closing = self._paths.people[:, steps.stop].copy()
+        if pauses:
+            self._closing = self._paths.people[:, steps.stop].copy()
 
     def adjust(self, adjustment: Adjustment, step: int, flow: int) -> None:
         before = self._closing.copy()
@@ -156,8 +156,8 @@ class _ByCohort:
         counted = dict(aids.counted) if aids else {}
         counted |= events.by_age(self._components, self._rates, paths, required, counted)
         warnings = {UNMET: unmet * (unmet > _HARDLY_ANYONE)} | (aids.warnings if aids else {})
-        path = Trajectory(paths.people, flows, counted, warnings, control=self._control)
-        return dataclasses.replace(path, aids_survival=aids.survival) if aids else path
+        survival = aids.survival if aids else None
+        return Trajectory(paths.people, flows, counted, warnings, survival, self._control)
 
     def _die_of_aids(self, _: object, step: int) -> None:
         assert self._aids

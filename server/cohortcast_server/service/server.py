@@ -17,9 +17,9 @@ from cohortcast_proto import __version__
 from cohortcast_server.engine.warming import warm_up
 from cohortcast_server.runtime.runners import ClusterError, Workers
 from cohortcast_server.runtime.workers import open_workers
-from cohortcast_server.service.desk import Desk
 from cohortcast_server.service.grpc.door import GrpcDoor
 from cohortcast_server.service.settings import Settings
+from cohortcast_server.service.state import ServerState
 from cohortcast_server.service.telemetry import log, log_as_json
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def serve(settings: Settings, translator: Translator) -> None:
         finally:
             server.close()
     log("stopped")
-    if not server.desk.warm.is_set():
+    if not server.state.warm.is_set():
         # The compiler cannot be interrupted, and would crash an interpreter that ended in order.
         os._exit(0)
 
@@ -61,15 +61,15 @@ class _Server:
 
     def __init__(self, settings: Settings, workers: Workers, translator: Translator) -> None:
         settings.try_tls_files()
-        self.desk, self._workers = Desk(settings, workers), workers
-        self._grpc, self._http = GrpcDoor(self.desk), None
+        self.state, self._workers = ServerState(settings, workers), workers
+        self._grpc, self._http = GrpcDoor(self.state), None
         if settings.http_port is not None:
             from cohortcast_server.service.http.door import HttpDoor
 
-            self._http = HttpDoor(self.desk, translator, settings.http_port)
+            self._http = HttpDoor(self.state, translator, settings.http_port)
         metrics_port = settings.metrics_port
         if metrics_port is not None:
-            metrics_port = self.desk.metrics.publish(settings.metrics_host, metrics_port)
+            metrics_port = self.state.metrics.publish(settings.metrics_host, metrics_port)
         self._grpc.start()
         if self._http:
             self._http.start()
@@ -80,7 +80,7 @@ class _Server:
             metrics_port=metrics_port,
             version=__version__,
         )
-        if self.desk.tokens and not (settings.is_local or settings.tls_cert):
+        if self.state.tokens and not (settings.is_local or settings.tls_cert):
             log("Without TLS, anyone on the network can read the token.", logging.WARNING)
 
     def tend(self, news: queue.SimpleQueue[int | Exception]) -> None:
@@ -91,10 +91,10 @@ class _Server:
             gc.collect()
             gc.freeze()
             sys.setswitchinterval(_SWITCH_SECONDS)
-            self.desk.warm.set()
+            self.state.warm.set()
             self._count_workers()
             log("ready")
-            while self.desk.settings.scheduler and not self.desk.stopping:
+            while self.state.settings.scheduler and not self.state.stopping:
                 time.sleep(_RECOUNT_SECONDS)
                 self._count_workers()
         except Exception as error:
@@ -102,16 +102,16 @@ class _Server:
 
     def drain(self, news: queue.SimpleQueue[int | Exception]) -> None:
         """Wait for our own calls, not for a health watch. A second signal ends the wait."""
-        self.desk.stopping = True
+        self.state.stopping = True
         log("draining")
-        seconds = self.desk.settings.drain_seconds
+        seconds = self.state.settings.drain_seconds
         deadline, stopped = time.monotonic() + seconds, self._grpc.stop(seconds)
-        while self.desk.calls and news.empty() and time.monotonic() < deadline:
+        while self.state.calls and news.empty() and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
         stopped.wait(_LINGER_SECONDS)
 
     def close(self) -> None:
-        self.desk.stopping = True
+        self.state.stopping = True
         self._grpc.stop(0).wait()
         if self._http:
             self._http.stop(_LINGER_SECONDS)
@@ -120,7 +120,7 @@ class _Server:
         threads = 0
         with contextlib.suppress(ClusterError):
             threads = self._workers.threads()
-        if self.desk.settings.scheduler and threads != self.desk.worker_threads:
+        if self.state.settings.scheduler and threads != self.state.worker_threads:
             log("workers", logging.INFO if threads else logging.WARNING, threads=threads)
-        self.desk.worker_threads = threads
+        self.state.worker_threads = threads
         self._grpc.update_health()

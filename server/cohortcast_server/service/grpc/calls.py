@@ -10,7 +10,7 @@ import grpc
 from cohortcast_proto.errors import InputError
 from cohortcast_proto.framing import status_message
 from cohortcast_server.service.calls import Call
-from cohortcast_server.service.desk import Desk
+from cohortcast_server.service.state import ServerState
 
 # gRPC's clock may pass a deadline slightly ahead of the client's, which then cancels.
 _DEADLINE_SLACK_SECONDS = 0.01
@@ -36,11 +36,11 @@ class GrpcCall(Call):
 
 
 @contextlib.contextmanager
-def handling(desk: Desk, method: str, context: grpc.ServicerContext) -> Iterator[GrpcCall]:
+def handling(state: ServerState, method: str, context: grpc.ServicerContext) -> Iterator[GrpcCall]:
     """Records the call, and sends any failure as its status."""
     call = GrpcCall(method, context)
     context.set_trailing_metadata((("request-id", call.id),))
-    with desk.calls.handling(call):
+    with state.calls.handling(call):
         yield call
     if call.status.code != "OK":
         message = status_message(InputError(*call.status.faults))

@@ -10,10 +10,10 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from cohortcast_proto.framing import MESSAGE_BYTES
-from cohortcast_server.service.desk import Desk
 from cohortcast_server.service.grpc.handlers import SERVICE, Handlers
 from cohortcast_server.service.grpc.security import TokenCheck, tls_credentials
 from cohortcast_server.service.settings import Settings, cannot_listen
+from cohortcast_server.service.state import ServerState
 
 # For health checks, and for turning calls away, while every seat is taken.
 _SPARE_THREADS = 32
@@ -33,14 +33,14 @@ _OPTIONS = [
 class GrpcDoor:
     """Takes its port when it is made, and answers once started."""
 
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, state: ServerState) -> None:
+        self._state = state
         self._server = grpc.server(
-            ThreadPoolExecutor(desk.settings.max_calls + _SPARE_THREADS, "cohortcast-call"),
-            interceptors=[TokenCheck(desk)] if desk.tokens else None,
+            ThreadPoolExecutor(state.settings.max_calls + _SPARE_THREADS, "cohortcast-call"),
+            interceptors=[TokenCheck(state)] if state.tokens else None,
             options=_OPTIONS,
         )
-        Handlers(desk).add_to(self._server)
+        Handlers(state).add_to(self._server)
         self._health = health.HealthServicer()
         self._was_ready: bool | None = None
         self.update_health()
@@ -48,13 +48,13 @@ class GrpcDoor:
         reflection.enable_server_reflection(
             [SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server
         )
-        self.address = self._bind(desk.settings)
+        self.address = self._bind(state.settings)
 
     def start(self) -> None:
         self._server.start()
 
     def update_health(self) -> None:
-        if (ready := self._desk.is_ready()) != self._was_ready:
+        if (ready := self._state.is_ready()) != self._was_ready:
             self._was_ready, answers = ready, health_pb2.HealthCheckResponse
             for name in ("", SERVICE):
                 self._health.set(name, answers.SERVING if ready else answers.NOT_SERVING)

@@ -14,10 +14,10 @@ from cohortcast_proto.v1 import projection_pb2 as pb
 from cohortcast_server.inputs.intake import Intake
 from cohortcast_server.inputs.request import Request
 from cohortcast_server.runtime.runners import Turn, checkpoint
-from cohortcast_server.service.desk import Desk, Work
 from cohortcast_server.service.grpc.calls import GrpcCall, handling
 from cohortcast_server.service.grpc.responses import responses, with_heartbeats
 from cohortcast_server.service.grpc.untrusted import read_batches
+from cohortcast_server.service.state import AdmittedCall, ServerState
 
 SERVICE = pb.DESCRIPTOR.services_by_name["ProjectionService"].full_name
 _HEADER_RULE = "The first message of a request, and no other, must hold the header."
@@ -26,8 +26,8 @@ _HEADER_RULE = "The first message of a request, and no other, must hold the head
 class Handlers:
     """Messages come and go as bytes, so that one that does not parse is the caller's fault."""
 
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, state: ServerState) -> None:
+        self._state = state
 
     def add_to(self, server: grpc.Server) -> None:
         methods = {
@@ -38,12 +38,12 @@ class Handlers:
         server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE, methods)])
 
     def _project(self, messages: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
-        desk = self._desk
-        with handling(desk, "Project", context) as call, self._admitted(call) as work:
+        state = self._state
+        with handling(state, "Project", context) as call, self._admitted(call) as work:
             packed = responses(work.project(self._receive(call, messages, work)))
-            seconds = desk.settings.heartbeat_seconds
+            seconds = state.settings.heartbeat_seconds
             with contextlib.closing(
-                with_heartbeats(packed, work.runner, desk.threads, seconds)
+                with_heartbeats(packed, work.runner, state.threads, seconds)
             ) as answer:
                 for response in answer:
                     message = response.SerializeToString()
@@ -53,31 +53,31 @@ class Handlers:
                     call.resume()
 
     def _check(self, messages: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
-        with handling(self._desk, "Check", context) as call, self._admitted(call) as work:
+        with handling(self._state, "Check", context) as call, self._admitted(call) as work:
             message = work.check(self._receive(call, messages, work)).SerializeToString()
             call.sent_bytes = len(message)
             return message
 
     def _describe(self, _: bytes, context: grpc.ServicerContext) -> bytes:
-        with handling(self._desk, "Describe", context) as call:
+        with handling(self._state, "Describe", context) as call:
             self._identify(call)
-            return self._desk.describe().SerializeToString()
+            return self._state.describe().SerializeToString()
 
     def _identify(self, call: GrpcCall) -> None:
-        call.caller = self._desk.tokens.caller(call.headers.get("authorization", ""))
+        call.caller = self._state.tokens.caller(call.headers.get("authorization", ""))
 
     @contextlib.contextmanager
-    def _admitted(self, call: GrpcCall) -> Iterator[Work]:
+    def _admitted(self, call: GrpcCall) -> Iterator[AdmittedCall]:
         self._identify(call)
-        with self._desk.admitted(call) as work:
+        with self._state.admitted(call) as work:
             if not call.context.add_callback(work.runner.cancelled.set):
                 work.runner.cancelled.set()
             # Not before it has a seat: gRPC's own retry policies end once headers arrive.
             call.context.send_initial_metadata((("request-id", call.id),))
             yield work
 
-    def _receive(self, call: GrpcCall, messages: Iterator[bytes], work: Work) -> Request:
-        intake, limits = None, self._desk.settings.limits
+    def _receive(self, call: GrpcCall, messages: Iterator[bytes], work: AdmittedCall) -> Request:
+        intake, limits = None, self._state.settings.limits
         call.await_upload()
         with Turn(work.runner.cancelled):
             for raw in messages:

@@ -10,10 +10,10 @@ import threading
 
 import uvicorn
 
-from cohortcast_server.service.desk import Desk
 from cohortcast_server.service.http.app import make_app
 from cohortcast_server.service.http.translation import Translator
 from cohortcast_server.service.settings import cannot_listen
+from cohortcast_server.service.state import ServerState
 
 # Longer than proxies keep a connection, or they would send a call as we close it.
 _KEEP_ALIVE_SECONDS = 75
@@ -22,8 +22,8 @@ _KEEP_ALIVE_SECONDS = 75
 class HttpDoor:
     """Takes its port when it is made, and answers once started."""
 
-    def __init__(self, desk: Desk, translator: Translator, port: int) -> None:
-        settings = desk.settings
+    def __init__(self, state: ServerState, translator: Translator, port: int) -> None:
+        settings = state.settings
         host = settings.bare_host
         try:
             listener = socket.create_server(
@@ -38,7 +38,7 @@ class HttpDoor:
         self.address = settings.address(listener.getsockname()[1])
         authority = settings.tls_client_ca
         config = uvicorn.Config(
-            make_app(desk, translator),
+            make_app(state, translator),
             loop="asyncio",
             http="h11",
             ws="none",

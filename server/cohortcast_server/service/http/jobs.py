@@ -12,18 +12,23 @@ from cohortcast_server.inputs.intake import Intake
 from cohortcast_server.inputs.request import Request
 from cohortcast_server.runtime.limits import Limits
 from cohortcast_server.runtime.runners import Turn, checkpoint
-from cohortcast_server.service.desk import Work
 from cohortcast_server.service.http import answers, messages
 from cohortcast_server.service.http.bodies import settings_and_files
 from cohortcast_server.service.http.replies import HttpCall
 from cohortcast_server.service.http.translation import Submission, Translator
+from cohortcast_server.service.state import AdmittedCall
 
 _OF_THE_RECORD = ("version", "warnings", "notes", "settings")
 
 
 class PostedJob:
     def __init__(
-        self, call: HttpCall, body: list[bytes], work: Work, limits: Limits, translator: Translator
+        self,
+        call: HttpCall,
+        body: list[bytes],
+        work: AdmittedCall,
+        limits: Limits,
+        translator: Translator,
     ) -> None:
         self._call = call
         self._body = body

@@ -23,7 +23,7 @@ from cohortcast_server.service.tokens import Tokens
 _STOPPING = "The server is stopping. Try again soon."
 
 
-class Desk:
+class ServerState:
     """One server's state. Jobs run on `threads`, so that a door is free to send heartbeats."""
 
     def __init__(self, settings: Settings, workers: Workers) -> None:
@@ -42,14 +42,14 @@ class Desk:
         return self.warm.is_set() and self.worker_threads > 0 and not self.stopping
 
     @contextlib.contextmanager
-    def admitted(self, call: Call) -> Iterator[Work]:
+    def admitted(self, call: Call) -> Iterator[AdmittedCall]:
         """A seat for the call. Raises `Full` at once if there is none."""
         if self.stopping:
             raise Full(_STOPPING)
         seat = self.admission.enter()
         try:
             with contextlib.closing(self._workers.runner()) as runner:
-                yield Work(self, call, seat, runner)
+                yield AdmittedCall(self, call, seat, runner)
         finally:
             self.admission.leave(seat)
 
@@ -59,37 +59,37 @@ class Desk:
         return pb.DescribeResponse(version=__version__, limits=limits, models=models)
 
 
-class Work:
+class AdmittedCall:
     """A call that has a seat. Setting `runner.cancelled` stops it."""
 
-    def __init__(self, desk: Desk, call: Call, seat: Seat, runner: Runner) -> None:
-        self._desk = desk
+    def __init__(self, state: ServerState, call: Call, seat: Seat, runner: Runner) -> None:
+        self._state = state
         self._call = call
         self._seat = seat
         self.runner = runner
 
     def hold_upload(self, size: int, memory: int = 0) -> None:
         """Count an upload of `size` bytes so far, which may take more `memory` as it is read."""
-        self._desk.settings.limits.require("request_bytes", size)
-        self._desk.admission.hold_upload(self._seat, max(size, memory))
+        self._state.settings.limits.require("request_bytes", size)
+        self._state.admission.hold_upload(self._seat, max(size, memory))
 
     def project(
         self, request: Request, *, holds_output: bool = False
     ) -> Generator[pb.Progress | str | Batch | pb.Summary, None, None]:
         self._await_warmth()
-        limits = self._desk.admission.limits_for(self._seat, holds_output=holds_output)
+        limits = self._state.admission.limits_for(self._seat, holds_output=holds_output)
         with contextlib.closing(pipeline.project(request, self.runner, limits)) as events:
             yield from summarised(events, self.runner, self._call.id)
 
     def check(self, request: Request) -> pb.CheckResponse:
         self._await_warmth()
-        limits = self._desk.admission.limits_for(self._seat)
+        limits = self._state.admission.limits_for(self._seat)
         with Turn(self.runner.cancelled):
             return pipeline.check(request, limits, self.runner.width)
 
     def _await_warmth(self) -> None:
         with Turn(self.runner.cancelled):
-            while not self._desk.warm.wait(POLL_SECONDS):
+            while not self._state.warm.wait(POLL_SECONDS):
                 checkpoint()
-                if self._desk.stopping:
+                if self._state.stopping:
                     raise Full(_STOPPING)
