@@ -5,11 +5,12 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 
+import cohortcast
 from cohortcast.embedded import Embedded
 from cohortcast.job import Job
 from tests.meanings.steady import people, ranges, rows, run, steady, total, warns
 from tests.pairs.features import AGES, FEATURES, history
-from tests.tables import SEXES, dense, tidy
+from tests.tables import SEXES, dense, tidy, tree
 
 STAGES = {"model": "stages", "incidence": {2020: 0.0, 2022: 0.02}}
 TWO = {"region": "ab"}
@@ -31,6 +32,30 @@ def test_a_groups_migrants_are_shared_among_the_regions_where_it_lives():
     result = run(base=base, groups={}, migration={"net": tidy("net", [60, -100], group="xy")})
     found = [[of_group(result, 2020, g, "net_migration", region=r) for r in "ab"] for g in "xy"]
     assert_allclose(found, [[30, 30], [-25, -75]])
+
+
+def test_a_pattern_by_group_cannot_spread_the_migrants_of_all_groups():
+    young, old = (people(0, at={age: 100}) for age in (20, 60))
+    groups = {"base": {"population": by_group(people(), people())}, "groups": {}}
+    with pytest.raises(cohortcast.InputError, match="both by group"):
+        run(groups, migration={"net": 200, "pattern": by_group(young, old)})
+    scenarios = {"same": {"migration": {"net": 200}}}
+    result = run(groups, migration={"net": by_group(young, old)}, scenarios=scenarios)
+    cells = dense(result["population"], "population", "scenario", "sex", "age", year=2021)
+    assert_allclose(*cells)
+
+
+def test_regions_cannot_have_more_arrivals_than_their_parent():
+    def with_arrivals(**given):
+        arrivals = tidy("arrivals", list(given.values()), region=given)
+        base, regions = {"population": people(**TWO)}, {"tree": tree(a="top", b="top")}
+        return run(base=base, regions=regions, migration={"arrivals": arrivals})
+
+    assert total(with_arrivals(a=70, top=100), 2020, "net_migration", region="b") == pytest.approx(
+        30
+    )
+    with pytest.raises(cohortcast.InputError, match=r'100\.0 at region="top", which is less'):
+        with_arrivals(a=150, top=100)
 
 
 def test_residual_counts_stay_with_their_own_group():

@@ -13,7 +13,7 @@ from cohortcast_kernel.arrays import FEMALE, Floats, Ints
 from cohortcast_kernel.migration import rogers_castro
 from cohortcast_kernel.projection.terms import BY_CELL, BY_SEX, IN_TOTAL
 from cohortcast_proto.errors import InputError
-from cohortcast_proto.settings import TIMINGS
+from cohortcast_proto.settings import TIMINGS, kind_of
 from cohortcast_server.domain.lexis import LexisGrid
 from cohortcast_server.domain.regional import (
     MIGRATION_SCALE,
@@ -209,6 +209,11 @@ def read_pattern(scope: Scope, totals: Grid) -> Regional | str:
             " times the population."
         )
         return str(name)
+    if (table.parts or table.part_of) and not totals.part_of:
+        raise InputError(
+            f"{table.setting} is by group, but {totals.setting}, which it spreads, is not. Give"
+            " both by group, or neither."
+        )
     sums = table.values.sum(axis=-1 if totals.by_sex else (-2, -1))
     if sums.min() <= 1e-9 * np.abs(table.values).max():
         raise InputError(
@@ -298,6 +303,8 @@ def _shared_out(grid: Grid, scope: Scope, people: Floats) -> tuple[Regional, Flo
     if grid.regions is not None:
         own, rows = tree.own_rows(grid, scope.findings), tree.rows(grid, units, scope.findings)
         left = _without_descendants(grid, own, rows, tree.parent)
+        if kind_of(grid.setting) == ARRIVALS:
+            _require_some_left(grid, left, rows[units])
     if len(scope.needed) == len(units) and (len(units) == 1 or (own[units] >= 0).all()):
         return Regional(left, rows), None
     weight = people[units] + 1e-30
@@ -322,6 +329,17 @@ def _shared_out(grid: Grid, scope: Scope, people: Floats) -> tuple[Regional, Flo
     return Regional(
         dataclasses.replace(grid, values=values, draws=draws), np.arange(len(tree))
     ), None
+
+
+def _require_some_left(arrivals: Grid, left: Grid, rows_in_use: Ints) -> None:
+    is_short = np.zeros(left.values.shape, bool)
+    is_short[rows_in_use] = left.values[rows_in_use] < -1e-9 * arrivals.values[rows_in_use]
+    if is_short.any():
+        raise InputError(
+            f"{arrivals.setting} is {arrivals.values[is_short][0]:,.1f}"
+            f"{arrivals.first_place(is_short)}, which is less than some regions in it are given."
+            " Raise it, or give the other regions rows of their own."
+        )
 
 
 def _without_descendants(grid: Grid, own: Ints, rows: Ints, parent: Ints) -> Grid:

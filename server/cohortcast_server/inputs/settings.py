@@ -194,6 +194,8 @@ def _migration_pattern(net: Grid, settings: Settings) -> Grid | None:
     given = filter(None, (settings.grid(f"migration.{name}") for name in _MIGRANTS))
     if sum(grid.ages is None for grid in given) > 1 or "migration.history" in settings:
         return None
+    if not settings.value(net.setting).parts:
+        net = dataclasses.replace(net, part_keys=(), parts={})
     for its in (net, *net.parts.values()):
         if (np.abs(its.values.sum(axis=-1)) <= 0.25 * np.abs(its.values).sum(axis=-1)).any():
             return None
