@@ -63,7 +63,7 @@ class Grid:
         """An open last group is taken to be as wide as the one before."""
         ages = self.bounds.tolist()
         ends = [*ages[1:], self.closed_at or (2 * ages[-1] - ages[-2] if ages[1:] else ages[0] + 1)]
-        return np.subtract(ends, ages)
+        return np.array([end - age for age, end in zip(ages, ends, strict=True)])
 
     def every_year(self) -> tuple[Ints, Ints]:
         """The years that it gives, with periods spelt out, and the column of each."""
