@@ -2,6 +2,7 @@
 
 import gzip
 import random
+import re
 
 import pyarrow as pa
 import pyarrow.feather
@@ -14,11 +15,12 @@ from cohortcast.reading import read_setting, tidy_table
 from tests.reading.layouts import TRIALS, cells, read, read_as_advised, sample
 
 SEXES = ("female", "male")
+ONCE_MISREAD = [2600]
 
 
 def test_a_random_layout_gives_its_table_or_a_refusal(tmp_path):
     refused = 0
-    for seed in range(TRIALS):
+    for seed in [*range(TRIALS), *ONCE_MISREAD]:
         known = sample(seed)
         try:
             reading = read_as_advised(tmp_path, known.data, known.setting, known.answers)
@@ -35,7 +37,7 @@ def test_a_random_layout_gives_its_table_or_a_refusal(tmp_path):
         if len(expected) < len(known.cells):
             assert {*known.keys} - {*keys} - {"year"} == {"region"}, seed
             assert "are not used" in reading.notes[-1], seed
-        assert all("UTF-8" in warning for warning in reading.warnings), seed
+        assert all(re.search("UTF-8|taken as regions", it) for it in reading.warnings), seed
     print(f"{refused} of {TRIALS} layouts were refused")
     assert refused < 0.03 * TRIALS
 

@@ -94,6 +94,28 @@ READ_RIGHT = {
     "a measure in rows": "age,measure,female,male\n"
     + lines(LABELS, "Percent", "5", "5")
     + lines(LABELS, "Number", F, M),
+    "years over the middle of their blocks": ",,2020,,,2021,\nAge,F,M,Total,F,M,Total\n"
+    + lines(LABELS, F, M, plus(F, M), *OTHER, plus(*OTHER)),
+    "years over the end of their blocks": ",,2020,,2021\nAge,F,M,F,M\n"
+    + lines(LABELS, F, M, *OTHER),
+    "a row that numbers the columns": f"{HEAD}(1),(2),(3)\n{BODY}",
+    "a row that numbers the figures": "Age,Total,F,M\nA,1,2,3\n" + lines(AGES, plus(F, M), F, M),
+    "two languages": "Age / Âge,Females / Femmes,Males / Hommes\n" + BODY,
+    "two languages, one unknown": 'Wiek,"Kobiety\nFemales","Mężczyźni\nMales"\n' + BODY,
+    "sections named over the figures": "Alter,2019,2020\n"
+    + "".join(
+        f",{sex},\n" + lines(LABELS, OTHER[0], n) for sex, n in (("Frauen", F), ("Männer", M))
+    ),
+    "years of birth beside ages": "Année de naissance,Âge révolu,Nombre de femmes,Nombre d'hommes\n"
+    + lines([2019 - age for age in AGES], AGES, F, M),
+    "groups that stop short": HEAD
+    + lines(["unter 5", *(f"{a} - {a + 5}" for a in AGES[1:-1]), "85 u. älter"], F, M),
+    "a table for each sex, side by side": "Females,,,Males,\nAge,Number,,Age,Number\n"
+    + lines(LABELS, F, "", LABELS, M),
+    "sex and age in one label": "variable,value\n" + lines(BOTH, F + M),
+    "marks of footnotes": HEAD + lines([*LABELS[:-1], "85+ 1)"], [f"{F[0]}⁴", *F[1:]], M),
+    "some counted again": f"{HEAD}{BODY}of which 100+,3,1\n",
+    "two kinds of unknown": f"{HEAD}{BODY}Not stated,0,0\nDon't know,0,0\n",
     "varones and mujeres": "Edad,V,Mujeres\n" + lines(LABELS, M, F),
 }
 
@@ -121,6 +143,16 @@ REFUSED = {
     '"G" contains': regions(
         a=A, G=plus(A, C, E), **{f"r{n}x": counts(n + 20) for n in range(60)}, c=C, e=E
     ),
+    '"Perturbed" contains': regions(a=A, Perturbed=[n + n % 19 - 9 for n in plus(A, B)], b=B),
+    '"With nomads" contains': regions(a=A, b=B, **{"With nomads": [n * 1.01 for n in plus(A, B)]}),
+    "total over region": ",Total,,Foreign-born,\nAge,F,M,F,M\n"
+    + lines(LABELS, plus(F, A), plus(M, B), A, B),
+    "side by side": "Age,F,M,Age,F,M\n" + lines(LABELS[:9], F[:9], M[:9], LABELS[9:], F[9:], M[9:]),
+    'the codes "99"': HEAD + lines([*AGES, 99], [*F, 40], [*M, 50]),
+    'the codes "0", "1"': HEAD + lines(range(18), F, M),
+    '"households", which is not': "sex,age,households\n" + lines("f", LABELS, F),
+    '"x 1000"': f"multiplier,{HEAD}" + lines("1000", LABELS, F, M),
+    '"Kobiety", "Mężczyźni"': "Wiek,Kobiety,Mężczyźni\n" + BODY + "90+,2100,1950\n",
     "agree in every cell": regions(Velmora_State=A, Velmora_District=A),
     "rows 2 and 20 are both": f"TimeId,{HEAD}" + lines("71", LABELS, F, M) + "71,0-4,1,2\n",
     'region = ."REGION", "STATE".': f"REGION,STATE,{HEAD}"
@@ -148,6 +180,39 @@ REFUSED = {
 def test_a_population_that_cannot_be_proved_is_refused(message, tmp_path):
     with pytest.raises(InputError, match=message):
         read(tmp_path, REFUSED[message])
+
+
+DOUBTED = {
+    '"De jure", "De facto" are taken as regions': ",De jure,,De facto,\nAge,F,M,F,M\n"
+    + lines(LABELS, F, M, *OTHER),
+    "subtotals over region": f"Province,District,{HEAD}"
+    + lines("P", "Total", LABELS, plus(A, B), plus(C, D))
+    + lines("P", "North", LABELS, A, C)
+    + lines("P", "South", LABELS, B, D)
+    + lines("Q", "Total", LABELS, F, M),
+    "it has no age 30": HEAD + lines([*range(30), *range(31, 91)], counts(1, 90), counts(2, 90)),
+    "as shares do": HEAD + lines(LABELS, "5.55", "5.56"),
+    "as thousands do": f"Népesség (ezer fő)\n{HEAD}"
+    + lines(LABELS, [n / 10 for n in F], [n / 10 for n in M]),
+}
+
+
+@pytest.mark.parametrize("warning", DOUBTED)
+def test_a_population_that_may_mean_something_else_gets_a_warning(warning, tmp_path):
+    (found,) = read(tmp_path, DOUBTED[warning]).warnings
+    assert warning in found
+
+
+def test_the_titles_of_sections_can_be_named_as_regions(tmp_path):
+    text = f"North\n{HEAD}{BODY}\nSouth\n{HEAD}{lines(LABELS, *OTHER)}"
+    found = cells(read(tmp_path, text, columns={"region": "section"}).table)
+    assert (found["North", "female", 5], found["South", "male", 85]) == (F[1], OTHER[1][-1])
+
+
+def test_the_totals_of_a_matrix_are_neither_places_nor_ages(tmp_path):
+    text = "origin,A,B,Total\nA,,5,5\nB,7,,7\nTotal,7,5,12\n"
+    table = read(tmp_path, text, "migration.flows", columns={"people": ["A", "B"]}).table
+    assert cells(table, table.column_names[:-1]) == {("A", "B"): 5, ("B", "A"): 7}
 
 
 def test_made_up_regions_of_one_shape_are_not_nested(tmp_path):
@@ -221,6 +286,14 @@ INDICATORS = "Time,Births,LEx,Deaths,DeathsMale,DeathsFemale,NetMigration\n2020,
         ),
         ("migration.net", "2019\t2020\tx\n0.35\t1.284\t\n", {(2019,): 0.35, (2020,): 1.284}),
         ("mortality.mx", "year,age,mx\n1900,0,1\n1900,9,.\n2020,0,2\n", {(2020, 0): 2}),
+        ("fertility.tfr", ",2020\nTFR,1.5\nCBR,12\n", {(2020,): 1.5}),
+        (
+            "fertility.tfr",
+            "Year,Total fertility rate (children per woman),Wanted TFR\n2020,2.1,1.7\n",
+            {(2020,): 2.1},
+        ),
+        ("fertility.asfr", "age,rate\n15-29,.1\n30-49,.05\nTFR,2.5\n", {(15,): 0.1, (30,): 0.05}),
+        ("migration.net", "Jahr;Zuzüge;Fortzüge;Saldo\n2020;1;7;-  6\n", {(2020,): -6}),
         ("hiv.cd4_mortality", "cd4,rate\n>500,.1\n<50,.9\n", {(500,): 0.1, (0,): 0.9}),
     ],
 )
@@ -240,6 +313,11 @@ def test_each_setting_finds_its_own_values(setting, text, expected, tmp_path):
             {},
             '"45-59" overlaps',
         ),
+        ("mortality.e0", "year,e65\n2020,21\n", {}, "which is not e0"),
+        ("migration.net", "year,Emigrants\n2020,21\n", {}, "which is not net"),
+        ("migration.net", "year,Arrivals,Departures,Total\n2020,5,3,8\n", {}, "any of"),
+        ("migration.net", "Year,Net\n2020,21\n\nYear,Births\n2030,71\n", {}, "another table"),
+        ("mortality.mx", "age;mx\n0;320\n60;1.253\n", {"scale": 1e-5}, "decimal mark"),
         ("mortality.e0", "year,Life expectancy at 65\n2020,21\n", {}, "not of birth"),
         ("migration.net", 'year,"Net migration rate (per 1,000)"\n2020,8\n', {}, "is not net"),
         ("migration.rate", "year,Net migration rate (%)\n2020,.08\n", {}, "scale = 0.01"),

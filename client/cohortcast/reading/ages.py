@@ -38,14 +38,14 @@ THE_REST = Span(OLDEST + 1, OPEN)
 _UNITS = vocabulary(
     "y yr yrs year years an ans ano anos jahr jahre jahren jahrige jaehrige ar jaar anni"
 )
-_FILLERS = vocabulary("age ages aged old of from de d edad idade alter von than als")
-_TO = "-|to|a|bis|al|ate|through|t|tot"
-_UNDER = "<|under|less|lt|u|below|unter|moins|menos|menor|menores"
+_FILLERS = vocabulary("age ages aged old of from de d da edad idade alter von than als dan")
+_TO = "-|to|a|bis|al|ate|through|thru|t|tot"
+_UNDER = "<|under|less|lt|u|below|unter|moins|menos|menor|menores|younger|junger|jonger"
 _OVER = (
     "over|above|more|older|up|upward|upwards|plus|mas|mais|mehr|alter|altere|alteren|uber|mayores|"
-    "ouder|eldre|oltre"
+    "ymas|greater|ouder|eldre|derover|oltre|piu"
 )
-_AND = "and|or|et|ou|e|o|und|oder|y|eller"
+_AND = "and|or|et|ou|e|o|und|oder|y|eller|en|og"
 AGE_WORDS = frozenset(
     _UNITS + _FILLERS + tuple(f"{_TO}|{_UNDER}|{_OVER}|{_AND}|+|>|>=|<=|ge|le|ab".split("|"))
 )
@@ -54,7 +54,7 @@ _RANGE_TO_UNDER = re.compile(rf"(\d+) (?:{_TO}) (?:{_UNDER}) (\d+)")
 _RANGE = re.compile(rf"(\d+) (?:(?:{_TO}) )?(\d+)")
 _PAIR = re.compile(rf"(\d+) (?:{_AND}) (\d+)")
 _BELOW = re.compile(rf"(?:{_UNDER}) (\d+)")
-_UP_TO = re.compile(rf"(?:<=|le|bis|hasta|ate) (\d+)|(\d+) (?:{_AND}) (?:{_UNDER}|younger)")
+_UP_TO = re.compile(rf"(?:<=|le|bis|hasta|ate|fino a) (\d+)|(\d+) (?:(?:{_AND}) )?(?:{_UNDER})")
 _FROM = re.compile(rf"(\d+) (?:- )?(?:(?:{_AND}) )?(?:\+|-|p|{_OVER})|(?:>=|ge|ab) (\d+)")
 _ABOVE = re.compile(rf"(?:>|\+|{_OVER}) (\d+)")
 
@@ -65,7 +65,8 @@ _GROUPS_THAT_BECOME_DATES = ([1, 4], [5, 9], [10, 14])
 def read_ages(labels: Sequence[str]) -> list[Span | None]:
     """The group that each label names, if any. Some labels depend on their neighbours."""
     spans = [age_of(label) for label in labels]
-    ranges = sorted({span for span in spans if span and (span.width or 0) > 1})
+    wide = {it: span for it, span in zip(labels, spans, strict=True) if span and span.width}
+    ranges = sorted({span for it, span in wide.items() if _RANGE.fullmatch(_essentials(it))})
     # In "0-5, 5-10, 10-15" a group stops short of its second number.
     if len(ranges) > 1 and all(a.end - 1 == b.start for a, b in itertools.pairwise(ranges)):
         spans = [Span(s.start, s.end - 1) if s and s in ranges else s for s in spans]
@@ -123,7 +124,7 @@ def with_ends(spans: Iterable[Span]) -> dict[Span, Span]:
 
 
 def _essentials(label: str) -> str:
-    words = plain(label).replace("und alter", "+").split()
+    words = re.sub(r"\b(und|u|oder) alter", "+", plain(label)).split()
     return " ".join(word for word in words if word not in _UNITS + _FILLERS)
 
 

@@ -8,6 +8,7 @@ here go through buffers instead.
 from __future__ import annotations
 
 import datetime
+import functools
 import itertools
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -53,7 +54,7 @@ class Coded:
             lowest, highest = int(numbers.min()), int(numbers.max())
             if highest - lowest < min(len(numbers), 10_000):
                 labels = [str(number) for number in range(lowest, highest + 1)]
-                return cls(numbers - np.int32(lowest), labels).take(slice(None))
+                return cls(numbers - np.int32(lowest), labels).compacted()
         if not pa.types.is_dictionary(column.type):
             column = column.dictionary_encode()
         whole = column.combine_chunks()
@@ -91,6 +92,14 @@ class Coded:
         renumbered = np.cumsum(used, dtype=np.int32) - 1
         return Coded(renumbered[codes], list(itertools.compress(self.labels, used)))
 
+    def replaced(self, rows: Mask, label: Hashable) -> Coded:
+        codes = np.where(rows, len(self.labels), self.codes)
+        return Coded(codes, [*self.labels, label]).compacted()
+
+    def compacted(self) -> Coded:
+        """With each label once, and none that no row uses."""
+        return self.map(lambda label: label).take(slice(None))
+
     def pair(self, other: Coded, join: Callable[[Any, Any], Hashable]) -> Coded:
         """One column made of two."""
         groups, count = group_rows([self, other], len(self.codes))
@@ -114,6 +123,10 @@ class Coded:
         known = np.array([n is not None for n in numbers])
         values = to_arrow(np.array([n or 0 for n in numbers], np.int32), known)
         return values.take(to_arrow(self.codes))
+
+
+def any_of(masks: Sequence[Mask], rows: int) -> Mask:
+    return functools.reduce(np.logical_or, masks, np.zeros(rows, bool))
 
 
 def group_rows(columns: Sequence[Coded], rows: int) -> tuple[Indices, int]:

@@ -56,7 +56,7 @@ def sheet_of_table(table: pa.Table) -> Sheet:
             continue
         if not column.is_numeric:
             # A dictionary may hold labels that no row uses.
-            column.cells = column.text = column.text.take(slice(None))
+            column.cells = column.text = column.text.compacted()
         columns.append(column)
     return Sheet(columns, table.num_rows)
 

@@ -62,6 +62,8 @@ def respelt(label: str, near: int) -> str:
         return label[0] + label[2:]
     if short := re.fullmatch(r"(\d\d?[./]\d\d?[./])(\d\d)", label):
         return f"{short[1]}{near - 49 + (int(short[2]) - near + 49) % 100}"
+    if packed := re.fullmatch(rf"({YEAR})([01]\d)([0-3]\d)", label):
+        return "-".join(packed.groups())
     if re.fullmatch(r"[1-7]\d{4}", label):
         return str(datetime.date(1899, 12, 30) + datetime.timedelta(int(label)))
     return label

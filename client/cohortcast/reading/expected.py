@@ -79,8 +79,10 @@ _POPULATION = COUNT + vocabulary(
 )
 _MIGRANTS = COUNT + vocabulary(
     "net netmig netmigration netmigrations netmigrants migration migrants mig soldemigratoire "
-    "saldomigratorio wanderungssaldo"
+    "saldomigratorio wanderungssaldo saldo solde netimmigration netarrivals netinflow"
 )
+_ARRIVALS = vocabulary("immigration immigrants arrivals inflow entrees inmigrantes zuzuge")
+_DEPARTURES = vocabulary("emigration emigrants departures outflow sorties emigrantes fortzuge")
 _BIRTHS = vocabulary("births livebirths naissances nacimientos nascimentos geburten lebendgeborene")
 _DEATHS = vocabulary("deaths ndx dx deces defunciones obitos gestorbene sterbefalle")
 _MX = vocabulary("mx nmx mxn asdr deathrate deathrates mortalityrate")
@@ -90,21 +92,27 @@ _QX = vocabulary(
 _SURVIVAL = vocabulary("survival survivalratio sx sxn")
 _E0 = vocabulary(
     "ex lex lifeexpectancy lifeexpectancyatbirth expectationoflife esperancedevie esperanzadevida "
-    "lebenserwartung"
+    "esperancedeviealanaissance esperanzadevidaalnacer lebenserwartung atbirth"
 )
+_NOT_AT_BIRTH = tuple(f"{symbol}{age}" for symbol in ("e", "le") for age in range(1, 101))
 _OF_LIFE_TABLES = (
     vocabulary("lx nlx lxn ndx dx dxn tx ax nax axn px pxn survivors personyears") + _E0
 )
 _SHARE = vocabulary("share shares percent proportion pasfr")
 _NO_COUNT = RATE + vocabulary("% percent percentage pct ratio density median per1000 cbr cdr cnmr")
-_PEOPLE = {"names": _POPULATION, "rivals": _NO_COUNT + _BIRTHS + _DEATHS}
+_NO_PEOPLE = _NO_COUNT + _BIRTHS + _DEATHS + vocabulary("households dwellings menages hogares")
+_PEOPLE = {"names": _POPULATION, "rivals": _NO_PEOPLE}
 
 # What files call the values. The first pattern that matches the end of a setting's name applies.
 _EXPECTED: dict[str, dict[str, Any]] = {
     r"base\.(population|earlier|held_out|earlier_held_out)|backtest\.history": _PEOPLE
     | {"regions_add_up": True},
     r"shares\.(population|seed|totals)|regions\.control|derive_sex\.total": _PEOPLE,
-    r"migration\.(net|internal|arrivals)": {"names": _MIGRANTS, "rivals": _PEOPLE["rivals"]},
+    r"migration\.(net|internal)": {
+        "names": _MIGRANTS,
+        "rivals": _NO_PEOPLE + _ARRIVALS + _DEPARTURES,
+    },
+    r"migration\.arrivals": {"names": _MIGRANTS + _ARRIVALS, "rivals": _NO_PEOPLE + _DEPARTURES},
     r"migration\.flows": {"names": (*_MIGRANTS, *RATE, "flow", "moves", "movers")},
     r"migration\.rate": {
         "names": RATE + vocabulary("mig netmigration netmigrationrate netrate cnmr"),
@@ -113,8 +121,12 @@ _EXPECTED: dict[str, dict[str, Any]] = {
     r"fertility\.births": {"names": _BIRTHS + COUNT, "rivals": _NO_COUNT + _DEATHS},
     r"mortality\.deaths": {"names": _DEATHS + COUNT, "rivals": _NO_COUNT + _BIRTHS},
     r"fertility\.(tfr|history)": {
-        "names": vocabulary("tfr tf totalfertilityrate birthsperwoman isf icf tgf tft"),
-        "rivals": vocabulary("crude cbr gfr grr nrr"),
+        "names": vocabulary(
+            "tfr tf totalfertilityrate birthsperwoman childrenperwoman isf icf tgf tft "
+            "indicateurconjonctureldefecondite indicesynthetiquedefecondite tasaglobaldefecundidad "
+            "taxadefecundidadetotal zusammengefasstegeburtenziffer"
+        ),
+        "rivals": vocabulary("crude cbr gfr grr nrr wanted adolescent"),
     },
     r"fertility\.asfr": {"names": (*RATE, "fx", "fertilityrate"), "rivals": ("share", "pasfr")},
     r"fertility\.sex_ratio_at_birth": {"names": vocabulary("srb sexratio boyspergirl")},
@@ -124,7 +136,10 @@ _EXPECTED: dict[str, dict[str, Any]] = {
         "names": (*_SURVIVAL, "px", "probability"),
         "rivals": _MX + _QX + _OF_LIFE_TABLES,
     },
-    r"e0|^mortality\.history": {"names": ("e0", *_E0), "rivals": _MX + _QX},
+    r"e0|^mortality\.history": {
+        "names": ("e0", *_E0),
+        "rivals": (*_MX, *_QX, *_NOT_AT_BIRTH, "healthy"),
+    },
     r"progression": {"names": _SHARE},
     r"pattern|shares\.share|brass\.standard|urban_ages|rural_ages": {
         "kind": Kind.SHAPE,

@@ -10,13 +10,19 @@ from cohortcast.reading import words
 from cohortcast.reading.coded import Numbers, numbers_from_arrow
 from cohortcast.reading.melting import Long
 from cohortcast.reading.numbers import UNCALCULATED, both_ways
+from cohortcast.reading.sheet import Column
 from cohortcast.reading.task import Task
 from cohortcast.reading.totals import discrepancy
 from cohortcast.reading.units import stated_unit
 from cohortcast_proto.errors import InputError, quoted
 
-# The names of columns that say what the values are.
-DESCRIBES = re.compile("unit|einheit|power|scal[ea]|magnitude|measure|indic|series|contents|^gho")
+_DESCRIBES = "unit|einheit|power|scal[ea]|multipl|magnitude|measure|indic|series|contents|^gho"
+
+
+def describing_columns(table: Long) -> list[Column]:
+    """Those that say what the values are."""
+    named = (c for c in table.unused if re.search(_DESCRIBES, words.squeezed(c.name)))
+    return [column for column in named if not column.is_numeric or len(column.text.labels) == 1]
 
 
 def read_figures(table: Long, task: Task) -> None:
@@ -67,14 +73,12 @@ def read_figures(table: Long, task: Task) -> None:
 def _likely_mark(doubtful: list[str], largest_whole: float, table: Long, task: Task) -> str:
     """Each doubtful number has one mark and three digits after it, as in 1.234."""
     seen, other = ".," if "." in doubtful[0] else ",."
-    ends_in_zero, is_scaled = (
-        any(it.endswith("0") for it in doubtful),
-        task.source.scale is not None,
-    )
+    ends_in_zero = any(it.endswith("0") for it in doubtful)
+    is_scaled = task.source.scale is not None
     # Whoever writes 1.250 with a decimal point writes 850.000 too, and not 850.
     is_padded, has_commas = largest_whole and ends_in_zero, table.sheet.separator == ","
     is_chance = len(doubtful) < 10 and not (largest_whole or ends_in_zero)
-    if not task.counts_people:
+    if not (task.counts_people or (is_scaled and largest_whole >= 100)):
         return seen
     if task.layout.name or (
         has_commas and (seen == "," or is_chance or (is_scaled and not is_padded))
@@ -105,15 +109,15 @@ def apply_unit(table: Long, task: Task) -> None:
             task.notes.append(f"as {powers[0].name} says, it is multiplied by {factors.max():,g}.")
             return
     said = [*table.said, task.layout.unit if (sample % 1).any() else ""]
+    for column in describing_columns(table):
+        labels = [f"x {it}" if it.isdecimal() else it for it in table.beside(column).labels[:100]]
+        if len({frozenset(stated_unit(label, task)) for label in labels}) > 1:
+            told = f"its rows differ in their unit, under {quoted(column.name)}. Choose one."
+            raise task.ask(told, where={column.reference: ...})
+        said = [*labels[:1], *said]
     for column in table.unused:
-        if DESCRIBES.search(words.squeezed(column.name)) and not column.is_numeric:
-            labels = table.beside(column).labels[:100]
-            if len({frozenset(stated_unit(label, task)) for label in labels}) > 1:
-                told = f"its rows differ in their unit, under {quoted(column.name)}. Choose one."
-                raise task.ask(told, where={column.reference: ...})
-            said.insert(0, labels[0])
-        elif not column.is_numeric and not words.key_named(column.name):
-            table.remarks += column.text.labels if len(column.text.labels) < 3 else []
+        if not (column.is_numeric or words.key_named(column.name) or column.text.labels[2:]):
+            table.remarks += column.text.labels
     stated = ((text, stated_unit(text, task)) for text in dict.fromkeys([*said, *table.remarks]))
     text, units = next((it for it in stated if it[1]), ("", {}))
     told = f"it says {' and '.join(map(quoted, units.values()))}"
@@ -128,15 +132,22 @@ def apply_unit(table: Long, task: Task) -> None:
             f" ({' or '.join(map(str, units))}), or 1 to keep them.",
             scale=next(iter(units)) if len(units) == 1 and text in said else ...,
         )
-    elif (
-        task.expected.regions_add_up
-        and (sample.round(3) == sample).all()
-        and (sample.round(2) != sample).sum() > 0.6 * len(sample)
-    ):
+    elif task.expected.regions_add_up and (doubt := _unlike_persons(sample, table)):
         task.warnings.append(
-            "its counts have three decimals, as thousands do. If they are thousands, add"
-            " scale = 1000; if not, scale = 1 ends this warning."
+            f"its counts {doubt}. Give the scale that turns them into persons, such as"
+            " scale = 1000; if they are persons, scale = 1 ends this warning."
         )
+
+
+def _unlike_persons(counts: Numbers, table: Long) -> str:
+    if (counts % 1).any() and np.isclose(counts.sum(), [1, 2, 100, 200], rtol=0.01).any():
+        return f"add up to {counts.sum():.3g}, as shares do"
+    # Models give one decimal too, but seldom write a title, which may state a unit in any language.
+    for decimals in (1, 3) if table.sheet.titles else (3,):
+        needs_all = counts.round(decimals - 1) != counts
+        if (counts.round(decimals) == counts).all() and needs_all.sum() > 0.4 * len(counts):
+            return f"have {'three decimals' if decimals == 3 else 'one decimal'}, as thousands do"
+    return ""
 
 
 def refuse_text(table: Long) -> None:

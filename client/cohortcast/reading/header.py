@@ -41,7 +41,11 @@ def find_header(first_rows: Sequence[Row], task: Task) -> Header | None:
     rows = [[words.tidied(cell) for cell in row] for row in first_rows]
     require_size(max(map(len, rows), default=0), MOST_COLUMNS, "columns")
     skipped = (task.source.header or 1) - 1
-    about = {i: row for i, row in enumerate(rows) if i > skipped and _describes_series(row)}
+    about = {
+        index: row
+        for index, row in enumerate(rows)
+        if index > skipped and (_describes_series(row) or _numbers_the_columns(rows, index))
+    }
     rows = [[] if index in about else row for index, row in enumerate(rows)]
     blocks: Iterator[range]
     if task.expected.kind is Kind.TEXT:
@@ -93,12 +97,17 @@ def sheet_of_rows(rows: Sequence[Row], header: Header) -> Sheet:
 def _blocks_above_numbers(rows: Sequence[Row], skipped: int, task: Task) -> Iterator[range]:
     """Each run of rows that could be a header, because a row of data follows it."""
     block: list[int] = []
+    of_data: list[int] = []
     for index in range(skipped, len(rows)):
         row, above = rows[index], [rows[i] for i in block]
         filled = _filled(row)
         has_stub = above and above[-1][0] and len(_filled(above[-1])) > 1
-        if not filled or (filled == [0] and (has_stub or _is_complete(above))):
+        is_title = filled == [0] or (len(filled) == 1 and words.sex_in(row[filled[0]]))
+        if not filled or (is_title and (has_stub or _is_complete(above))):
             continue  # a blank row, or the title of a section
+        if filled == of_data and is_number(row[filled[-1]]) and not words.key_named(row[0]):
+            continue  # more data, even if its figures look like years
+        of_data = filled if _has_data(row, above) else []
         if block and index > block[-1] + 1 and not _has_data(row, above):
             block, above = [], []
         if not _has_data(row, above):
@@ -128,6 +137,9 @@ def _numbers_are_headings(row: Row, numeric: Sequence[int], above: Sequence[Row]
     stub = [cell for cell in row[: numeric[0]] if cell]
     names_a_key = any(words.key_named(cell) for cell in row if cell)
     if _is_complete(above) and not (names_a_key and len(cells) > 1) and (stub or not numeric[0]):
+        return False
+    is_under_names = above and len(above[-1]) == len(row) == len({*above[-1]} - {""})
+    if stub and is_under_names and not names_a_key:
         return False
     numbers = [int(float(cell)) for cell in cells]
     if all(re.fullmatch(YEAR, str(number)) for number in numbers):
@@ -185,12 +197,25 @@ def _headings(rows: Sequence[Row]) -> list[tuple[str, ...]]:
     width = max((len(row) for row in rows), default=0)
     grid = [[*row, *[""] * (width - len(row))] for row in rows]
     for level, row in enumerate(grid[:-1]):
+        row[:] = _left_aligned(row, grid[level + 1])
         for place in range(1, width):
             has_lower = any(lower[place] for lower in grid[level + 1 :])
             same_span = all(upper[place] == upper[place - 1] for upper in grid[:level])
             if not row[place] and has_lower and same_span and not words.key_named(row[place - 1]):
                 row[place] = row[place - 1]
     return list(zip(*grid, strict=True)) or [("",)]
+
+
+def _left_aligned(row: Row, below: Row) -> Row:
+    """Headings may stand over the middle or the end of blocks of columns that repeat."""
+    places, end = [place for place in _filled(row) if place], max(_filled(below), default=0) + 1
+    if len(steps := {b - a for a, b in itertools.pairwise(places)}) == 1:
+        (width,) = steps
+        start = end - width * len(places)
+        repeats = below[start : end - width] == below[start + width : end]
+        if repeats and 0 < start < places[0] < start + width:
+            return [*row[:start], *row[places[0] :], *[""] * (places[0] - start)]
+    return row
 
 
 def _is_known(part: str, task: Task) -> bool:
@@ -212,6 +237,17 @@ def _describes_series(row: Row) -> bool:
         name not in ("unit", "units", "frequency", "source")
         or len(set(row[1:])) == 1 < len(row) - 1
     )
+
+
+def _numbers_the_columns(rows: Sequence[Row], index: int) -> bool:
+    """A row such as "(1), (2), (3)" or "A, 1, 2, 3", between a header and larger figures."""
+    cells = [cell.strip("()") for cell in rows[index] if cell]
+    numbers = list(itertools.dropwhile(lambda it: len(it) == 1 and it.isalpha(), cells))
+    if len(numbers) < 3 or numbers != [str(n + 1) for n in range(len(numbers))]:
+        return False
+    below = [cell for row in rows[index + 1 : index + 3] for cell in row[1:] if is_number(cell)]
+    is_under_header = len(_filled(rows[index - 1])) > 1 and not _has_data(rows[index - 1], [])
+    return is_under_header and bool(rows[index][0]) and any(len(cell) > 2 for cell in below)
 
 
 def _is_tags(row: Row) -> bool:

@@ -15,7 +15,9 @@ from cohortcast.reading.task import Task
 from cohortcast.reading.units import units_in, without_units
 
 _SAYS_NOTHING = frozenset(
-    words.TOTAL + words.BESIDE_TOTAL + words.vocabulary("x pop mid in yr estimate estimates")
+    words.TOTAL
+    + words.BESIDE_TOTAL
+    + words.vocabulary("x pop mid in of d de yr estimate estimates")
 )
 
 
@@ -48,9 +50,10 @@ def read_heading(text: str, names: tuple[str, ...] = ()) -> Heading:
         return Heading({"age": text})
     tokens = words.without(words.plain(re.sub(r"\b\d(?=[mqdLa]x\b)", "", text)).split(), names)
     sexes = [token for token in tokens if words.sex_of(token) or [token] == tokens == ["v"]]
-    if len(sexes) == 1 and not re.search(r"\b[mf] ?\(x", text):
+    sexes = [token for token in sexes if len(token) > 1] or sexes  # H_MALE is Hispanic.
+    if len({*map(words.sex_of, sexes)}) == 1 and not re.search(r"\b[mf] ?\(x", text):
         labels["sex"] = sexes[0]
-        tokens.remove(sexes[0])
+        tokens = [token for token in tokens if token not in sexes]
     if words.is_unknown(" ".join(tokens)):
         return Heading(labels | {"age": "unknown"})
     age = " ".join(token for token in tokens if token.isdecimal() or token in AGE_WORDS)
@@ -101,6 +104,7 @@ def read_header(
 def _is_name(text: str) -> bool:
     return not (
         words.is_statistic(text)
+        or DATE.search(text)
         or re.search("(?i)estimate|census|revised|error|variant|^(low|high|medium)$", text)
     )
 
@@ -118,10 +122,13 @@ def _read_row(texts: Sequence[str], task: Task) -> list[Heading]:
         else read_heading(_unpacked(text) if are_packed else text, task.expected.all_names)
         for text, age in zip(texts, ages, strict=True)
     ]
-    # In "Census 2011, Revised 2016" the words only go with the years.
-    dated = {(h.labels["year"], h.measure) for h in row if "year" in h.labels}
-    if len(dated) == len(dict(dated)) > 1 and not any(task.expected.fit(t) < 0 for t in texts):
-        row = [Heading(h.labels) if "year" in h.labels else h for h in row]
+    # In "Census 2011, Revised 2016" the other words go with the years. In "Kobiety Females"
+    # beside "Mężczyźni Males" they go with the sexes.
+    for key in ("year", "sex") if all(task.expected.fit(text) >= 0 for text in texts) else ():
+        pairs = {(h.labels[key], h.measure) for h in row if key in h.labels}
+        is_own = key == "year" or len({measure for _, measure in pairs} - {""}) == len(pairs)
+        if is_own and len(pairs) == len(dict(pairs)) > 1:
+            row = [Heading(h.labels) if key in h.labels else h for h in row]
     return row
 
 

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from cohortcast.reading import words
-from cohortcast.reading.coded import Coded, Indices, Mask, Numbers, group_rows
+from cohortcast.reading.ages import Span
+from cohortcast.reading.coded import Coded, Indices, Mask, Numbers, any_of, group_rows
 from cohortcast.reading.headings import read_heading
-from cohortcast.reading.labels import WIDTHS, Unreadable, is_cell, meanings
-from cohortcast.reading.roles import Roles
+from cohortcast.reading.labels import WIDTHS, Special, Unreadable, is_cell, meanings
+from cohortcast.reading.roles import SECTION, Roles
 from cohortcast.reading.sheet import Column, Sheet
 from cohortcast.reading.task import Task
 from cohortcast_proto.errors import InputError, quoted
@@ -66,12 +67,25 @@ class Long:
         used = self.roles.used
         return [column for column in self.sheet.columns if column not in used]
 
+    @property
+    def rows(self) -> Indices:
+        """Each cell's row in the sheet."""
+        return self.places % self.sheet.rows
+
+    @property
+    def ages(self) -> list[Span]:
+        return sorted(it for it in self.keys["age"].labels if isinstance(it, Span))
+
+    def marked(self, label: Special) -> Mask:
+        """The cells that have this label under any key."""
+        return any_of([its.among(label) for its in self.keys.values()], len(self.places))
+
     def relabel(self, key: str, meanings: Mapping[Any, Hashable]) -> None:
         self.keys[key] = self.keys[key].map(lambda label: meanings.get(label, label))
 
     def beside(self, column: Column) -> Coded:
         """What another column says in each cell's row."""
-        return column.text.take(self.places % self.sheet.rows)
+        return column.text.take(self.rows)
 
     def cell(self, index: int | np.integer) -> tuple[int, Column, str]:
         """The row as an editor numbers it, the column, and the text."""
@@ -98,12 +112,16 @@ def melt(sheet: Sheet, roles: Roles, task: Task) -> Long:
         is_outer = column.number < last_key and not column.is_numeric
         if column not in roles.values and (column in used or is_outer):
             column.text = _filled_down(column.text, rows)
-    cells, headed = roles.cells(), next(iter(roles.values.values()))
-    free = [key for key in task.expected.keys if key not in (*roles.keys, *headed)]
+    cells = roles.cells()
+    free = [key for key in task.expected.keys if key not in (*roles.keys, *roles.across)]
     cells |= _sections_in_ages(cells, rows, free)
-    above = [(-1, text) for text in (*sheet.titles, *roles.shared)]
-    inside = [(row, text) for row, text in lines if rows[row:].any()] if len(lines) < 10**5 else []
-    cells = _sections(sheet, [*above, *inside], rows, free, task) | cells if inside else cells
+    last_row = np.flatnonzero(rows)[-1] if lines else 0
+    if inside := [(row, text) for row, text in lines[: 10**5] if row < last_row]:
+        above = [(-1, text) for text in (*sheet.titles, *roles.shared)]
+        cells = _sections(sheet, [*above, *inside], rows, free, task) | cells
+    if roles.of_sections:
+        roles.keys[roles.of_sections] = [sheet.column(SECTION)]
+        cells[roles.of_sections] = sheet.column(SECTION).text
     for text in roles.shared:
         for key, label in read_heading(text).labels.items():
             if key in free and (key == "sex" or (key == "year" and task.expected.regions_add_up)):
@@ -113,7 +131,7 @@ def melt(sheet: Sheet, roles: Roles, task: Task) -> Long:
         cells, places = {key: its.take(rows) for key, its in cells.items()}, places[rows]
     if (count := len(roles.values)) > 1:
         cells = {key: Coded(np.tile(its.codes, count), its.labels) for key, its in cells.items()}
-    for key in headed:
+    for key in roles.across:
         headings = Coded.of([labels[key] for labels in roles.values.values()])
         cells[key] = Coded(headings.codes.repeat(len(places)), headings.labels)
     if count > 1:
@@ -127,21 +145,8 @@ def _rows_and_lines(sheet: Sheet, roles: Roles) -> tuple[Mask, list[tuple[int, s
     """The rows of data, and the text of all others: notes, and titles of sections."""
     rows: Mask = np.logical_or.reduce([column.figures for column in roles.values])
     stubs = [c for c in sheet.columns if c not in roles.values and not c.is_numeric]
-    is_header = np.zeros(sheet.rows, bool)
-    if any(c.heading[-1] in c.text.labels for c in stubs[:3] if c.heading[-1]) or not rows.all():
-        is_header[:] = True
-        for column in roles.values:
-            again = np.flatnonzero(is_header)
-            if column.is_numeric and stubs:
-                again = again[stubs[0].text.where(stubs[0].heading.__contains__)[again]]
-            is_header[:] = False
-            is_header[[row for row in again.tolist() if column[row] in ("", *column.heading)]] = (
-                True
-            )
-        is_header &= np.any(
-            [c.text.where(bool) if not c.is_numeric else c.figures for c in roles.values], 0
-        )
-        rows = rows & ~is_header
+    is_header = _repeated_headers(sheet, roles, stubs, rows)
+    rows = rows & ~is_header
     if rows.all():
         return rows, []
     cells = {key: its for key, its in roles.cells().items() if key not in WIDTHS}
@@ -152,24 +157,35 @@ def _rows_and_lines(sheet: Sheet, roles: Roles) -> tuple[Mask, list[tuple[int, s
         known = {it for it, sense in senses.items() if is_cell(sense) and not is_note(it)}
         has_keys &= its.among(*known)
     texts = [column for column in roles.values if not column.is_numeric]
-    has_text = np.any([np.zeros(sheet.rows, bool), *(c.text.where(bool) for c in texts)], axis=0)
+    has_text = any_of([column.text.where(bool) for column in texts], sheet.rows)
     # With a region as the only key, a title looks like a region whose values are all blank.
     lacking = has_keys & (has_text | bool(cells.keys() & {"year", "age"}) | (len(cells) > 1))
-    ends = np.flatnonzero(
-        ~lacking & ~rows & (np.arange(sheet.rows) > np.flatnonzero(rows).max(initial=0))
-    )
-    rows = rows | (lacking & (np.arange(sheet.rows) < ends.min(initial=sheet.rows)))
-    filled = np.any([c.text.where(bool) for c in (*stubs, *texts)] or [rows], axis=0)
-    lines = []
-    for row in np.flatnonzero(filled & ~rows & ~is_header).tolist():
-        others = [c for c in texts if c[row] not in c.heading and read_heading(c[row]).is_plain]
-        if others[1:] and rows[row:].any():
+    is_footer = ~lacking & ~rows & (np.arange(sheet.rows) > np.flatnonzero(rows).max(initial=0))
+    rows = rows | (lacking & ~np.logical_or.accumulate(is_footer))
+    filled = has_text | any_of([column.text.where(bool) for column in stubs], sheet.rows)
+    others = np.flatnonzero(filled & ~rows & ~is_header).tolist()
+    return rows, [(row, " ".join(c[row] for c in (*stubs, *texts) if c[row])) for row in others]
+
+
+def _repeated_headers(sheet: Sheet, roles: Roles, stubs: list[Column], rows: Mask) -> Mask:
+    """The rows that say the header again. Another header, above more figures, is refused."""
+    named = [c for c in stubs[:3] if words.key_of(c.heading[-1]) in ("year", "sex", "age")]
+    names_a_key = any_of([c.text.among(c.heading[-1]) for c in named], sheet.rows)
+    has_label = any_of([~c.text.among("", *c.heading) for c in stubs[:3]], sheet.rows)
+    has_text = any_of([c.text.where(bool) for c in roles.values if not c.is_numeric], sheet.rows)
+    doubted = names_a_key | (has_text & ~rows) | (rows & ~has_label & bool(stubs))
+    is_header, last_row = np.zeros(sheet.rows, bool), sheet.rows - 1 - rows[::-1].argmax()
+    for row in np.flatnonzero(doubted).tolist():
+        others = [column for column in roles.values if column[row] not in ("", *column.heading)]
+        is_header[row] = not others and (rows[row] or has_text[row])
+        if not names_a_key[row]:  # One sex alone is the title of a section.
+            others = [c for c in others if not rows[row] and read_heading(c[row]).is_plain][1:]
+        if others and row < last_row:
             raise InputError(
                 f"row {sheet.first_row + row} starts another table, with {quoted(others[0][row])}"
                 f" under {quoted(others[0].name)}. Give each table a file or a sheet of its own."
             )
-        lines.append((row, " ".join(c[row] for c in (*stubs, *texts) if c[row])))
-    return rows, lines
+    return is_header
 
 
 def _filled_down(cells: Coded, rows: Mask) -> Coded:
@@ -183,8 +199,7 @@ def _filled_down(cells: Coded, rows: Mask) -> Coded:
 def _copied_down(cells: Coded, starts: Mask) -> Coded:
     """Each row takes the label of the last start. Rows above the first are totals."""
     latest = np.maximum.accumulate(np.where(starts, np.arange(len(starts)), -1))
-    codes = np.where(latest < 0, len(cells.labels), cells.codes[latest])
-    return Coded(codes, [*cells.labels, "Total"]).map(str).take(slice(None))
+    return Coded(cells.codes[latest], cells.labels).replaced(latest < 0, "Total")
 
 
 def _sections_in_ages(cells: dict[str, Coded], rows: Mask, free: list[str]) -> dict[str, Coded]:
@@ -193,19 +208,13 @@ def _sections_in_ages(cells: dict[str, Coded], rows: Mask, free: list[str]) -> d
         return {}
     ages, found = cells["age"], {}
     labels = ages.take(rows).labels
-    odd = {
-        it
-        for it, s in zip(labels, meanings("age", labels), strict=True)
-        if isinstance(s, Unreadable)
-    }
+    odd = {it.label for it in meanings("age", labels) if isinstance(it, Unreadable)}
     sexes = {it for it in odd if words.sex_of(it)}
     places = {it for it in odd - sexes if it and not it[0].isdecimal()}
     is_split = places and np.bincount(ages.codes[rows]).max() >= len(places) > 1
     if "sex" in free and len(sexes) > 1:
-        found["sex"] = _copied_down(
-            ages.map(lambda it: it if it in sexes else "Total"),
-            ages.where((sexes | places).__contains__),
-        )
+        titles = ages.map(lambda it: it if it in sexes else "Total")
+        found["sex"] = _copied_down(titles, ages.among(*sexes, *places))
     if "region" in free and is_split and ages[rows.argmax()] in places:
         found["region"] = _copied_down(ages, rows & ages.among(*places))
     heads = (sexes if "sex" in found else set()) | (places if "region" in found else set())
@@ -221,15 +230,14 @@ def _sections(
         heading = read_heading(text, task.expected.all_names)
         is_all = any(word in words.TOTAL for word in words.plain(text).split() if len(word) > 2)
         place = re.match(r"([^\W\d]+) ?[#:] ?(.+)", text)
-        is_place = place and (words.key_named(place[1]) or [""])[0] == "region"
         labels = {
             "sex": words.sex_in(text) or words.sex_of(text) or ("total" if is_all else None),
             "year": heading.labels.get("year") if not is_note(text) else None,
-            "region": place[2] if place and is_place else None,
+            "region": place[2] if place and words.key_of(place[1]) == "region" else None,
         }
-        labels["section"] = heading.measure if any(labels.values()) else text
+        labels[SECTION] = heading.measure if any(labels.values()) else text
         for key, label in labels.items():
-            if label and (key in free or key == "section"):
+            if label and (key in free or key == SECTION):
                 titles.setdefault(key, {})[max(row, 0)] = label
     found = {}
     for key, its in titles.items():
@@ -237,6 +245,6 @@ def _sections(
         cells = _copied_down(starts, starts.where(bool))
         if len(set(cells.take(rows).labels) - {"Total", "total"}) > 1:
             found[key] = cells
-    if "section" in found:
-        sheet.columns.append(Column(0, ("section",), found.pop("section")))
+    if SECTION in found:
+        sheet.columns.append(Column(0, (SECTION,), found.pop(SECTION)))
     return found

@@ -14,7 +14,7 @@ from cohortcast.reading.melting import Long
 from cohortcast.reading.task import Task
 from cohortcast_proto.errors import listed, quoted
 
-_ROUNDING = 2e-4
+_ROUNDING, _NEARLY = 2e-4, 0.02
 _FEWEST_CELLS = 6
 _MOST_CANDIDATES = 2000
 # The search of all subsets takes the cube of the regions, and that of all pairs their square.
@@ -30,16 +30,17 @@ def refuse_nested_regions(table: Long, task: Task) -> None:
         return
     sizes = people.sum(axis=1)
     advice = "Choose the regions of one level, or say in regions.tree which lies in which."
-    for search in (_by_code(names), _by_position(sizes), _by_solving(people), _by_pairs(people)):
-        for whole, parts in itertools.islice(search, _MOST_CANDIDATES):
-            if _is_sum(people[whole], people[parts]):
-                inside = listed(names[part] for part in parts)
-                told = (
-                    f"its regions are of several levels: {quoted(names[whole])} contains {inside}."
-                )
-                raise task.ask(
-                    f"{told} {advice}", where={"region": {"except": [names[whole], ...]}}
-                )
+    largest = int(sizes.argmax())
+    others = np.delete(np.arange(len(sizes)), largest).tolist()
+    # A country may also hold people of no region, or be rounded or perturbed apart from its parts.
+    slack = _NEARLY if sizes.sum() <= sizes[largest] * min(4, 1.1 + len(others) / 2) else _ROUNDING
+    searches = _by_code(names), _by_position(sizes), _by_solving(people), _by_pairs(people)
+    candidates = (it for search in searches for it in itertools.islice(search, _MOST_CANDIDATES))
+    for whole, parts in itertools.chain([(largest, others)], candidates):
+        if _is_sum(people[whole], people[parts], slack if parts is others else _ROUNDING):
+            inside = listed(names[part] for part in parts)
+            told = f"its regions are of several levels: {quoted(names[whole])} contains {inside}."
+            raise task.ask(f"{told} {advice}", where={"region": {"except": [names[whole], ...]}})
     alike = collections.defaultdict(list)
     for name, row in zip(names, people, strict=True):
         alike[row.tobytes()].append(name)
@@ -78,9 +79,8 @@ def _by_code(codes: Sequence[str]) -> Candidates:
 
 
 def _by_position(totals: Numbers) -> Candidates:
-    """The largest with all others; and each region with the rows just after or before it."""
+    """Each region with the rows just after or before it."""
     everyone = np.arange(len(totals))
-    yield int(totals.argmax()), np.delete(everyone, totals.argmax()).tolist()
     for order in (everyone, everyone[::-1]):
         sizes = totals[order]
         running = np.cumsum(sizes)
@@ -118,13 +118,14 @@ def _by_pairs(people: Numbers) -> Candidates:
         yield whole[rest], sorted(parts)
 
 
-def _is_sum(whole: Numbers, parts: Numbers) -> bool:
+def _is_sum(whole: Numbers, parts: Numbers, slack: float) -> bool:
     """Parts of several levels add up to a multiple of the whole.
 
     Made-up regions of one shape can add up by chance, so the parts must differ in shape.
     """
     if (size := whole.sum()) <= 0 or not (levels := round(parts.sum() / size)):
         return False
-    is_equal = np.abs(levels * whole - parts.sum(axis=0)).sum() <= _ROUNDING * size
-    alike = parts.sum(axis=1, keepdims=True) * whole / size
-    return bool(is_equal and np.abs(parts - alike).sum() > 10 * _ROUNDING * size * levels)
+    is_equal = np.abs(levels * whole - parts.sum(axis=0)).sum() <= slack * size
+    differences = parts - parts.sum(axis=1, keepdims=True) * whole / size
+    noise = max(np.abs(differences.sum(axis=0)).sum(), _ROUNDING * size * levels)
+    return bool(is_equal and np.abs(differences).sum() > 10 * noise)

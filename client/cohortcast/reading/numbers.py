@@ -17,8 +17,8 @@ MISSING = frozenset(
 UNCALCULATED = "0 (an uncalculated formula)"
 _LONGEST_NUMBER = 40
 # Eurostat's flags, as in "1234 b", and marks of footnotes.
-_FLAGS = re.compile(r"(?<=[\d:]) [bcdefnprsuz]{1,3}$|\*+$|(?<=\d)[¹²³]$")
-_SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_FLAGS = re.compile(r"(?<=[\d:]) [bcdefnprsuz]{1,3}$|\*+$|(?<=\d) ?([⁰¹²³⁴-⁹⁽⁾]+|[(\[][a-z][)\]])$")
+_SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=^[-+]) +")
 _WRITTEN = {
     ".": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(,\d\d)*(,\d{3})+|(?=\.\d))(\.\d*)?"),
     ",": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+|(?=,\d))(,\d*)?"),

@@ -6,13 +6,13 @@ import numpy as np
 
 from cohortcast.reading import words
 from cohortcast.reading.coded import Coded, group_rows
-from cohortcast.reading.figures import DESCRIBES
+from cohortcast.reading.figures import describing_columns
 from cohortcast.reading.labels import Special
 from cohortcast.reading.melting import Long
 from cohortcast.reading.roles import pick
 from cohortcast.reading.sheet import Column
 from cohortcast.reading.task import Task
-from cohortcast.reading.totals import is_sum, rounding
+from cohortcast.reading.totals import check_subtotals, is_sum, rounding
 from cohortcast_proto.errors import InputError, listed, quoted
 
 
@@ -23,26 +23,17 @@ def part_repeats(table: Long, task: Task) -> None:
         if count == len(groups):
             return
         _, firsts, inverse = np.unique(groups, return_index=True, return_inverse=True)
-        first, rows = firsts[inverse], table.places % table.sheet.rows
-        is_again = first != np.arange(len(first))
+        first, rows = firsts[inverse], table.rows
+        is_again = (first != np.arange(len(first))) & ~table.marked(Special.UNKNOWN)
         is_same = np.isclose(table.values, table.values[first], rtol=0, atol=0, equal_nan=True)
-        is_total = np.any(
-            [
-                is_again & False,
-                *(its.among(Special.TOTAL) for its in table.keys.values()),
-            ],
-            axis=0,
-        )
+        is_total = table.marked(Special.TOTAL)
         # Two columns may say the same in other words, as UNDER5 and AGE04 do.
-        if (is_copy := is_again & is_same & (is_total | (rows == rows[first]))).any() and (
-            is_copy == is_again
-        ).all():
-            table.keep(~is_copy)
-            return
-        is_open = is_again & ~is_total & ~is_copy
-        if not is_open.any():
-            task.notes.append("its subtotals are left out.")
-            table.keep(~is_copy & ~(is_total & np.isin(groups, groups[is_again & ~is_same])))
+        is_copy = is_again & is_same & (is_total | (rows == rows[first]))
+        if not (is_open := is_again & ~is_total & ~is_copy).any():
+            is_subtotal = is_total & np.isin(groups, groups[is_again & ~is_same])
+            if is_subtotal.any():
+                check_subtotals(table, is_subtotal, task)
+            table.keep(~is_copy & ~is_subtotal)
             return
         index = is_open.argmax()
         (one, left, _), (other, right, _) = table.cell(first[index]), table.cell(index)
@@ -72,7 +63,7 @@ def _choose_rows(table: Long, groups: Coded, told: str, task: Task) -> None:
             task.notes.append(f"of the rows under {quoted(column.name)}, it takes {quoted(label)}.")
             table.keep(cells.among(label))
             return
-    places = [c for c in best if (words.key_named(c.name) or [""])[0] == "region"]
+    places = [c for c in best if words.key_of(c.name) == "region"]
     if places and table.roles.keys.get("region") and parting[places[0]] == len(groups.codes):
         joined = sorted([places[0], *table.roles.keys["region"]], key=lambda it: it.number)
         raise task.ask(
@@ -89,7 +80,7 @@ def _choose_rows(table: Long, groups: Coded, told: str, task: Task) -> None:
 def _sure_label(table: Long, groups: Coded, cells: Coded, column: Column, task: Task) -> str | None:
     """The setting's own measure, or a total that the other labels add up to."""
     labels: list[str] = list(cells.labels)
-    totals = [n for n, label in enumerate(labels) if words.is_total(label)]
+    totals = [n for n, label in enumerate(labels) if words.is_total(label.rpartition(" - ")[2])]
     if totals and task.counts_people and len(labels) * len(groups.labels) < 50 * len(groups.codes):
         grid = np.zeros((len(labels), len(groups.labels)))
         np.add.at(grid, (cells.codes, groups.codes), np.nan_to_num(table.values, posinf=0))
@@ -102,13 +93,10 @@ def _sure_label(table: Long, groups: Coded, cells: Coded, column: Column, task: 
 def refuse_other_measure(table: Long, task: Task) -> None:
     if {"value", task.expected.value} & {*task.source.columns}:
         return
-    for column in table.unused:
-        if DESCRIBES.search(words.squeezed(column.name)) and not column.is_numeric:
-            for label in (
-                it for it in table.beside(column).labels[:100] if task.expected.fit(it) < 0
-            ):
-                raise task.ask(
-                    f"its rows hold {quoted(label)}, which is not {task.expected.value}. Choose"
-                    " others or, if they are right, name the value column in `columns`.",
-                    where={column.reference: ...},
-                )
+    for column in describing_columns(table):
+        if others := [it for it in table.beside(column).labels[:100] if task.expected.fit(it) < 0]:
+            raise task.ask(
+                f"its rows hold {quoted(others[0])}, which is not {task.expected.value}. Choose"
+                " others or, if they are right, name the value column in `columns`.",
+                where={column.reference: ...},
+            )

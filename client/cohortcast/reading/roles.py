@@ -18,17 +18,28 @@ from cohortcast.reading.sheet import Column, Sheet
 from cohortcast.reading.task import Task
 from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 
+# The column that the titles of a table's sections make.
+SECTION = "section"
 _LONGEST_KEY = 60
 
 
 @dataclass
 class Roles:
-    """`shared` has the lines of the header that stand above all the values alike."""
+    """`shared` has the lines of the header that stand above all the values alike.
+
+    `of_sections` is the key, if any, that the titles of sections are said to hold.
+    """
 
     keys: dict[str, list[Column]] = field(default_factory=dict)
     values: dict[Column, dict[str, str]] = field(default_factory=dict)
     shared: list[str] = field(default_factory=list)
     value_name: str = ""
+    of_sections: str = ""
+
+    @property
+    def across(self) -> list[str]:
+        """The keys that the headings of the values give."""
+        return [*next(iter(self.values.values()))]
 
     @property
     def used(self) -> set[Column]:
@@ -52,7 +63,9 @@ def chosen_roles(sheet: Sheet, task: Task, allowed: Sequence[str]) -> Roles:
         key = "group" if key == task.around.group_name else key
         if key not in names:
             raise InputError(f"`columns` has {quoted(key)}. {suggestion(str(key), names)}")
-        if key in allowed:
+        if references == SECTION and not sheet.find(SECTION):
+            roles.of_sections = key
+        elif key in allowed:
             roles.keys[key] = sheet.chosen(references)
         else:
             roles.values = {column: {} for column in sheet.chosen(references)}
@@ -89,6 +102,8 @@ def guess_roles(sheet: Sheet, task: Task) -> Roles:
     roles = chosen_roles(sheet, task, allowed)
     is_chosen, chosen_keys = bool(roles.values), set(roles.keys)
     add_named_keys(roles, sheet, task, allowed)
+    for key in {"age", "year"} & {*roles.keys} - chosen_keys:
+        _drop_copies(roles.keys[key][0], sheet)
     used = roles.used
     numeric = [*roles.values] or [c for c in sheet.columns if c not in used and _holds_numbers(c)]
     if not numeric:
@@ -98,34 +113,66 @@ def guess_roles(sheet: Sheet, task: Task) -> Roles:
     headings, _ = read_header([column.heading for column in numeric], allowed, task)
     across = {k for k in allowed if len({h.labels.get(k) for h in headings} - {None}) > 1}
     # The first cell of a header's row may name that row, and not the column below it.
-    for key, columns in [*roles.keys.items()]:
-        if (
-            key in across - chosen_keys
-            and columns
-            and _share_read(key, columns[0].text, rows) < 0.5
+    for key, (column, *_) in [it for it in roles.keys.items() if it[0] not in chosen_keys]:
+        is_unnamed = key == "region" and not column.heading[-1] and not _holds_numbers(column)
+        if (key in across and _share_read(key, column.text, rows) < 0.5) or (
+            is_unnamed and _key_by_content(column.text, rows, allowed)
         ):
             del roles.keys[key]
-        elif key == "region" and key not in chosen_keys and columns and not columns[0].heading[-1]:
-            text = columns[0].text
-            if not _holds_numbers(columns[0]) and _key_by_content(text, rows, allowed):
-                del roles.keys[key]
     used, is_value = roles.used, set(numeric)
     for column in (column for column in sheet.columns if column not in used):
         free = [k for k in task.expected.keys if k not in (*roles.keys, *across, *task.source.set)]
-        is_first = column is numeric[0] and column.number == 1 and not roles.keys and numeric[1:]
-        if column in is_value and not (is_first and not headings[0].labels):
-            continue
+        is_first = column.number == 1 and not roles.keys and numeric != [column]
+        if column in is_value or (_holds_numbers(column) and any(column.heading)):
+            is_key = is_first and not (column in is_value and headings[0].labels)
+            is_key &= task.expected.fit(column.name) <= 0
+            needed = task.expected.required if is_chosen else ()
+            free = [key for key in free if is_key or key in needed]
         is_alone = not roles.keys and task.expected.regions_add_up and "age" in across
-        seen = _key_by_content(column.text, rows, free)
-        if not seen and (is_alone or (not any(column.heading) and column not in is_value)):
-            labels = column.text.take(rows).labels
-            is_name = any(labels) and min(len(it) for it in labels if it) < _LONGEST_KEY
-            seen = next((k for k in ("region", "origin") if k in free and is_name), None)
-        if seen and not (column in is_value and task.expected.fit(column.name) > 0):
-            roles.keys[seen] = [column]
+        is_stub = (
+            not (any(column.heading) or column in is_value) and column.number < numeric[-1].number
+        )
+        if free and (key := _key_by_content(column.text, rows, free)):
+            roles.keys[key] = [column]
+        elif free and (is_alone or is_stub) and _holds_names(column.text.take(rows).labels, task):
+            roles.keys |= {key: [column] for key in ("region", "origin") if key in free}
+        elif {"sex", "age"} <= {*free}:
+            roles.keys |= _split_sex_and_age(column, task)
     used = roles.used - {*roles.values}
     _add_values(roles, [column for column in numeric if column not in used], is_chosen, task)
     return roles
+
+
+def _drop_copies(key: Column, sheet: Sheet) -> None:
+    """Tables side by side are one table if they have the same rows."""
+    for other in [c for c in sheet.columns[:-1] if c.number > key.number + 1]:
+        if other.heading[-1] == key.heading[-1] != "":
+            if not key.text.pair(other.text, lambda a, b: b in (a, "")).where(bool).all():
+                raise InputError(
+                    f"it has tables side by side: columns {key.number} and {other.number} are both"
+                    f" {quoted(key.heading[-1])}. Put the halves of one table below each other, and"
+                    " give any other table a file of its own."
+                )
+            sheet.columns.remove(other)
+
+
+def _holds_names(labels: Sequence[str], task: Task) -> bool:
+    is_short = any(0 < len(label) < _LONGEST_KEY for label in labels)
+    return is_short and all(task.expected.fit(label) <= 0 for label in labels[:20])
+
+
+def _split_sex_and_age(column: Column, task: Task) -> dict[str, list[Column]]:
+    """Labels such as "Females 0-4" hold two keys. Any that says more is left to be refused."""
+
+    def part(key: str, label: str) -> str:
+        heading = read_heading(label, task.expected.all_names)
+        return heading.labels.get(key, "total") if label and not heading.measure else label
+
+    sample = [read_heading(label, task.expected.all_names) for label in column.text.labels[:20]]
+    if 2 * sum(it.is_plain and {*it.labels} == {"sex", "age"} for it in sample) <= len(sample):
+        return {}
+    parts = {key: column.text.map(functools.partial(part, key)) for key in ("sex", "age")}
+    return {key: [Column(column.number, (key,), cells)] for key, cells in parts.items()}
 
 
 def pick(texts: Sequence[str], task: Task) -> int | None:
@@ -182,25 +229,34 @@ def _one_measure(
     for column, heading in zip(columns, headings, strict=True):
         is_free = set(heading.labels) <= set(free) or len(columns) == 1
         sets.setdefault(heading.measure if is_free else f"{column.name} ", []).append(column)
-    plain = [c for c in sets.get("", []) if task.expected.fit(c.name) >= 0]
-    fits = {column: task.expected.fit(column.name) for column in plain}
+    fits = {column: task.expected.fit(column.name) for column in columns}
+    # Beside arrivals and departures, a total may be their sum.
+    if task.is_for("net|internal") and max(fits.values()) == 0 > min(fits.values()):
+        raise _which_values([[column] for column in columns], task)
+    plain = [column for column in sets.get("", []) if fits[column] >= 0]
     if len(keyed & {*plain}) > 1 or (keyed >= {*plain} != set() and len(sets) == 1):
         return plain
-    best = [c for c in plain if fits[c] == max(fits.values()) and (fits[c] or c in keyed)]
+    best = [
+        c for c in plain if fits[c] == max(map(fits.__getitem__, plain)) and (fits[c] or c in keyed)
+    ]
     if len(best := [c for c in best if c not in keyed] or best) == 1:
         return best
     choices = [its if keyed & {*its} else [c] for its in sets.values() for c in its]
     choices = list({its[0]: its for its in choices}.values())
     wide = [its for its in choices if its[1:]]
     index = pick([its[0].name for its in choices], task)
-    if index is None and len(wide) == 1 and not any(task.expected.fit(c.name) > 0 for c in columns):
-        index = choices.index(wide[0]) if task.expected.fit(wide[0][0].name) == 0 else None
-    if index is not None:
-        return choices[index]
+    if index is None and len(wide) == 1 and max(fits.values()) <= 0:
+        index = choices.index(wide[0]) if fits[wide[0][0]] == 0 else None
+    if index is None:
+        raise _which_values(choices, task)
+    return choices[index]
+
+
+def _which_values(choices: list[list[Column]], task: Task) -> InputError:
     names = listed(its[0].name + f" and {len(its) - 1} like it" * bool(its[1:]) for its in choices)
-    raise task.ask(
+    return task.ask(
         f"its values could be in any of {names}. Choose the columns of one measure; or several, if"
-        " their headings are regions."
+        " their headings are regions. If they are sexes or ages, say which in `labels`."
         if choices[1:]
         else f"its values are named {names}, which is not {task.expected.value}. Give the file to"
         " the setting for that measure or, if they are right, name their column.",

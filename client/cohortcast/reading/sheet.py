@@ -15,7 +15,7 @@ from cohortcast.reading.words import squeezed
 from cohortcast_proto.errors import InputError, quoted, suggestion
 
 # A number, perhaps mistyped or with the mark of a note.
-_FIGURE = re.compile(r"[-+(\u2212\u2013]? ?[.,]?\d.{0,29}")
+_FIGURE = re.compile(r"[-+(\u2212\u2013]? *[.,]?\d.{0,29}")
 
 
 @dataclass(eq=False)

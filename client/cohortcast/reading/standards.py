@@ -103,6 +103,7 @@ def _read_px(text: str) -> Sheet:
     ]
     has_units = any(any(dimension.units) for dimension in dimensions)
     titles = [" ".join(entries.get((word, ""), [])) for word in ("UNITS", "CONTENTS", "TITLE")]
+    titles[0] = f"unit {titles[0]}"
     if any(word == "KEYS" for word, _ in entries):
         raise InputError("it is PC-Axis in the sparse form, with KEYS. Save it in full, or as CSV.")
     return _cube("PC-Axis", dimensions, values, None, [] if has_units else titles)
@@ -184,7 +185,7 @@ def _cube(
         if any(units):
             ways["unit",] = units
         columns += [(heading, Coded(rows, its).map(words.tidied)) for heading, its in ways.items()]
-    columns.append((("OBS_VALUE",), Coded(cells, written.labels).take(slice(None))))
+    columns.append((("OBS_VALUE",), Coded(cells, written.labels).compacted()))
     return Sheet([Column(n, *column) for n, column in enumerate(columns, 1)], size, titles=titles)
 
 

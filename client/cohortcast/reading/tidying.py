@@ -11,7 +11,7 @@ import os
 import numpy as np
 import pyarrow as pa
 
-from cohortcast.reading import figures, repeats, tiling, totals
+from cohortcast.reading import figures, repeats, tiling, totals, words
 from cohortcast.reading.coded import to_arrow
 from cohortcast.reading.expected import KEYS, TEXT_KEYS, Kind
 from cohortcast.reading.labels import WHOLE_NUMBERS, WIDTHS, Special
@@ -36,9 +36,9 @@ def tidy(sheet: Sheet, task: Task) -> pa.Table:
         return read_texts(sheet, task)
     table = melt(sheet, guess_roles(sheet, task), task)
     understand(table, task)
-    for key in [key for key, cells in table.keys.items() if Special.STATISTIC in cells.labels]:
-        task.notes.append(f"the means, medians or ratios among its {key} labels are left out.")
-        table.keep(table.keys[key].where(lambda it: it is not Special.STATISTIC))
+    if (is_statistic := table.marked(Special.STATISTIC)).any():
+        task.notes.append('its means, medians, ratios and rows "of which" are left out.')
+        table.keep(~is_statistic)
     with np.errstate(invalid="ignore", over="ignore"):
         figures.read_figures(table, task)
         _prove(table, task)
@@ -66,10 +66,9 @@ def _prove(table: Long, task: Task) -> None:
         tiling.tile_ages(table, task)
         if task.expected.regions_add_up:
             tiling.require_all_ages(table, task)
+    _doubt_regions_in_headings(table, task)
     totals.prove_totals(table, task)
     figures.refuse_text(table)
-    if not len(table.values):
-        raise InputError("it has no values.")
     figures.apply_unit(table, task)
     totals.share_out_unknowns(table, task)
     _drop_needless_keys(table, task)
@@ -86,13 +85,22 @@ def _prove(table: Long, task: Task) -> None:
     _account_for_columns(table, task)
 
 
+def _doubt_regions_in_headings(table: Long, task: Task) -> None:
+    """A few names above the columns may as well be two counts of the same people."""
+    is_named = "region" in map(words.key_of, table.sheet.columns[0].heading)
+    is_told = is_named or task.around.has_tree or "value" in task.source.columns
+    if "region" in table.roles.across and task.expected.regions_add_up and not is_told:
+        names = table.keys["region"].labels
+        if 1 < len(names) < 5 and Special.TOTAL not in names:
+            task.warnings.append(
+                f"the headings {listed(names)} are taken as regions, and are added up. If they are"
+                ' not, choose one with where = { region = "..." }.'
+            )
+
+
 def _drop_needless_keys(table: Long, task: Task) -> None:
     """A life table's expectancy is taken at birth. Births or deaths of both sexes are added."""
-    if (
-        "age" in table.keys
-        and task.is_for(r"mortality\.(e0|history)")
-        and "age" not in task.expected.varies_by
-    ):
+    if "age" in table.keys and task.is_for(r"(?<!uncertainty\.)mortality\.(e0|history)"):
         ages = table.keys.pop("age")
         if not (at_birth := ages.where(lambda span: span.start == 0)).any():
             raise InputError(f"it is of the age {listed(ages.labels)}, and not of birth.")
@@ -121,10 +129,8 @@ def _drop_gaps(table: Long, task: Task) -> None:
     if "year" in table.keys and end and "scenario" in task.expected.keys and not task.expected.gaps:
         cells = table.keys["year"]
         years = np.array([getattr(it, "start", start) for it in cells.labels])
-        first, last = (
-            max(years[years <= start], default=start),
-            min(years[years >= end], default=end),
-        )
+        first = max(years[years <= start], default=start)
+        last = min(years[years >= end], default=end)
         has_gaps = np.bincount(cells.codes, ~np.isfinite(table.values), len(years)) > 0
         if (is_dropped := has_gaps & ((years < first) | (years > last))).any():
             task.notes.append(
@@ -135,11 +141,7 @@ def _drop_gaps(table: Long, task: Task) -> None:
 
 def _account_for_columns(table: Long, task: Task) -> None:
     last = max(table.roles.values, key=lambda column: column.number)
-    unused = [
-        c
-        for c in table.unused
-        if any(c.heading) or c.figures[table.places % table.sheet.rows].any()
-    ]
+    unused = [c for c in table.unused if any(c.heading) or c.figures[table.rows].any()]
     for column in unused:
         is_beside = column.number == last.number + 1 and not any(column.heading)
         if is_beside and table.sheet.separator == "," and "value" not in task.source.columns:

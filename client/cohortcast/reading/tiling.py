@@ -6,8 +6,8 @@ import itertools
 
 import numpy as np
 
-from cohortcast.reading.ages import OPEN, THE_REST, Span, with_ends
-from cohortcast.reading.coded import Coded, Numbers
+from cohortcast.reading.ages import OPEN, THE_REST, Span, age_of, with_ends
+from cohortcast.reading.coded import Coded, Indices, Numbers
 from cohortcast.reading.labels import Special
 from cohortcast.reading.melting import Long
 from cohortcast.reading.task import Task
@@ -22,12 +22,12 @@ _MOST_GROUPS = 400
 
 
 def tile_ages(table: Long, task: Task) -> None:
-    table.relabel("age", with_ends(it for it in _spans(table) if it != THE_REST))
+    table.relabel("age", with_ends(it for it in table.ages if it != THE_REST))
     if THE_REST in table.keys["age"].labels:
         _start_the_rest(table)
-    if task.counts_people and sum(span.end == OPEN for span in _spans(table)) > 1:
+    if task.counts_people and sum(span.end == OPEN for span in table.ages) > 1:
         _fold_to_one_open_group(table, task)
-    spans = _spans(table)
+    spans = table.ages
     if any(one.end > other.start for one, other in itertools.pairwise(spans)):
         if len(spans) > _MOST_GROUPS:
             raise InputError(f"it has {len(spans):,} age groups, which overlap. Keep one set.")
@@ -43,7 +43,7 @@ def tile_ages(table: Long, task: Task) -> None:
         task.warnings += [f"{fault} The groups that add up to the total are used."] * bool(fault)
         dropped = listed(span for span in spans if span not in kept)
         task.notes.append(f"the ages {dropped} overlap others, and are left out.")
-    spans = _spans(table)
+    spans = table.ages
     if task.is_for(r"fertility\.(asfr|pattern)") and spans[1:] and spans[0].start == 0:
         # Offices divide the births to mothers "under 20" by the women of 15-19.
         first = Span(spans[0].end - min(spans[1].width or 5, 5), spans[0].end)
@@ -52,45 +52,34 @@ def tile_ages(table: Long, task: Task) -> None:
             task.notes.append(f"the mothers under {first.end} are taken as those of {first}.")
 
 
-def _spans(table: Long) -> list[Span]:
-    return sorted(it for it in table.keys["age"].labels if isinstance(it, Span))
-
-
 def _adds_up(table: Long) -> bool:
     return Special.TOTAL in table.keys["age"].labels and discrepancy(table, ["age"]) < 1e-4
+
+
+def _bounds(ages: Coded) -> Indices:
+    """Each cell's first age and its end; -1 and 0 for totals."""
+    spans = [it if isinstance(it, Span) else Span(-1) for it in ages.labels]
+    return np.array([(it.start, max(it.end, it.start + 1)) for it in spans]).T[:, ages.codes]
 
 
 def _start_the_rest(table: Long) -> None:
     """Y_OPEN starts after the last age that has a value, which differs by year and region."""
     cells, (groups, count) = table.keys["age"], table.groups(["age"])
-    bounds = [
-        (it.start, max(it.end, it.start + 1)) if isinstance(it, Span) else (0, 0)
-        for it in cells.labels
-    ]
-    starts, ends = np.array(bounds).T[:, cells.codes]
-    is_rest, is_blank, first = (
-        cells.among(THE_REST),
-        np.isnan(table.values),
-        np.zeros(count, int),
-    )
+    starts, ends = _bounds(cells)
+    is_rest, is_blank, first = cells.among(THE_REST), np.isnan(table.values), np.zeros(count, int)
     np.maximum.at(first, groups, np.where(is_blank | (ends == OPEN), 0, ends))
     codes = np.where(is_rest, len(cells.labels) + first[groups], cells.codes)
     opened = [Span(start, OPEN) for start in range(first.max() + 1)]
-    table.keys["age"] = Coded(codes, [*cells.labels, *opened]).map(lambda it: it).take(slice(None))
+    table.keys["age"] = Coded(codes, [*cells.labels, *opened]).compacted()
     table.keep(~(is_blank & (ends > 0) & (starts >= first[groups])))
-    table.relabel("age", with_ends(_spans(table)))
+    table.relabel("age", with_ends(table.ages))
 
 
 def _fold_to_one_open_group(table: Long, task: Task) -> None:
     """Where one census ends at 85+ and another at 95+, both end at 85+."""
     cells, (groups, count) = table.keys["age"], table.groups(["age"])
-    is_open = cells.where(lambda it: isinstance(it, Span) and it.end == OPEN) & ~np.isnan(
-        table.values
-    )
-    oldest = np.zeros(count, int)
-    starts = np.array([it.start if isinstance(it, Span) else -1 for it in cells.labels])[
-        cells.codes
-    ]
+    starts, ends = _bounds(cells)
+    is_open, oldest = (ends == OPEN) & ~np.isnan(table.values), np.zeros(count, int)
     np.maximum.at(oldest, groups[is_open], starts[is_open])
     last = Span(int(oldest.min()), OPEN)
     if np.bincount(groups[is_open]).max(initial=0) > 1 or last.start in (0, oldest.max()):
@@ -99,7 +88,7 @@ def _fold_to_one_open_group(table: Long, task: Task) -> None:
     sums = np.bincount(groups[is_older], table.values[is_older], count)
     table.values = np.where(is_open, sums[groups], table.values)
     table.keep(is_open | (starts < last.start))
-    table.relabel("age", {span: last for span in _spans(table) if span.end == OPEN})
+    table.relabel("age", {span: last for span in table.ages if span.end == OPEN})
     task.notes.append(
         f"its last age group differs within the table, and is made {last} throughout."
     )
@@ -151,19 +140,20 @@ def _contradiction(rows: dict[Span, Numbers], kept: list[Span], step: float, tas
 
 def require_all_ages(table: Long, task: Task) -> None:
     """Columns that were passed over may hold the ages that a population lacks."""
-    spans = _spans(table)
+    spans = table.ages
     if not spans:
         return
+    starts = {span.start for span in spans if span == Span(span.start)}
+    for age in sorted({start + 1 for start in starts} - starts):
+        if {age - 3, age - 2, age + 1, age + 2} <= starts:
+            task.warnings.append(f"it has no age {age}, so {age - 1} is taken to hold both ages.")
     numbers = [column.number for column in table.roles.values]
-    is_listed = (
-        "age" not in next(iter(table.roles.values.values())) or "value" in task.source.columns
-    )
+    is_guessed = "age" in table.roles.across and "value" not in task.source.columns
     near = [
-        c
-        for c in table.unused
-        if not is_listed and c.number >= min(numbers) - 1 and c.figures.any()
+        c for c in table.unused if is_guessed and c.number >= min(numbers) - 1 and c.figures.any()
     ]
-    near = [] if near and _adds_up(table) else [c for c in near if task.expected.fit(c.name) >= 0]
+    near = [c for c in near if task.expected.fit(c.name) >= 0 and not any(map(age_of, c.heading))]
+    near = [] if near and _adds_up(table) else near
     hint = f" These columns name no ages: {listed(c.name for c in near)}." if near else ""
     ends = [0, *(span.end for span in spans)]
     lacking = [end for end, span in zip(ends, spans, strict=False) if 0 <= end < span.start]

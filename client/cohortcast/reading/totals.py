@@ -93,18 +93,37 @@ def prove_totals(table: Long, task: Task) -> None:
     keys = [key for key, cells in table.keys.items() if Special.TOTAL in cells.labels]
     if not keys:
         return
-    chosen = {
-        c for name in {**task.source.where, **task.layout.where} for c in table.sheet.find(name)
-    }
-    whole = [
-        k
-        for k in keys
-        if k not in task.source.where and not chosen & {*table.roles.keys.get(k, [])}
-    ]
-    for found in _sums(table, whole) if task.counts_people else ():
+    for found in _sums(table, _unfiltered(table, keys, task)) if task.counts_people else ():
         _compare(table, *found, task)
     task.notes.append(f"its totals over {' and '.join(keys)} are left out.")
-    table.keep(~np.any([table.keys[k].among(Special.TOTAL) for k in keys], axis=0))
+    table.keep(~table.marked(Special.TOTAL))
+
+
+def _unfiltered(table: Long, keys: Collection[str], task: Task) -> list[str]:
+    """The keys that no `where` has cut down, so that their totals must still hold."""
+    names = {*task.source.where, *task.layout.where}
+    chosen = {column for name in names for column in table.sheet.find(name)}
+    whole = (key for key in keys if chosen.isdisjoint(table.roles.keys.get(key, [])))
+    return [key for key in whole if key not in task.source.where]
+
+
+def check_subtotals(table: Long, is_subtotal: Mask, task: Task) -> None:
+    """Several totals for the same cells, as of provinces, hold the parts once for each level."""
+    task.notes.append("its subtotals are left out.")
+    for over, is_total, sums, _ in _sums(table, _unfiltered(table, table.keys, task)):
+        rows = is_total & is_subtotal
+        stated = table.values[rows].sum()
+        parts = sums[rows][np.unique(table.groups(over)[0][rows], return_index=True)[1]].sum()
+        if (
+            task.counts_people
+            and parts > 0
+            and abs(stated / parts - np.round(stated / parts)) > 1e-3
+        ):
+            task.warnings.append(
+                f"its subtotals over {' and '.join(over)} add up to {stated:,.0f}, but their parts,"
+                f" which are used, to {parts:,.0f}. Give rows of its own to any that has no parts."
+            )
+            return
 
 
 def _compare(
@@ -129,6 +148,7 @@ def _compare(
     )
     # A table may hold some of a country's regions, or one sex, beside the total of all.
     is_share = "region" in over or len(table.keys[over[0]].labels) == 2
+    is_share &= "region" not in {*over} & {*table.roles.across}  # Those are only a guess.
     astray = differs & (gap > _MOST_ASTRAY * np.abs(values)) & ((sums > values) | (not is_share))
     if 2 * astray.sum() > is_total.sum():
         names = [column.name for key in over for column in table.roles.keys.get(key, [])]

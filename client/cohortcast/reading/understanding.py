@@ -12,7 +12,7 @@ from cohortcast.reading import dates, words
 from cohortcast.reading.ages import Span
 from cohortcast.reading.coded import Coded, as_text
 from cohortcast.reading.formulas import unguard
-from cohortcast.reading.labels import SPANS, WIDTHS, Special, Unreadable, meanings
+from cohortcast.reading.labels import WIDTHS, Special, Unreadable, meanings
 from cohortcast.reading.melting import Long
 from cohortcast.reading.selection import selected
 from cohortcast.reading.task import Task
@@ -20,6 +20,8 @@ from cohortcast_proto.errors import InputError, listed, quoted, suggestion
 
 # A count that is dated within so many days of the reference day is of that day.
 _NEAR_DAYS = 31
+# How many a population has, from an open group at 75 to one at 90.
+_FIVE_YEAR_GROUPS = range(16, 20)
 
 
 def understand(table: Long, task: Task) -> None:
@@ -32,10 +34,8 @@ def understand(table: Long, task: Task) -> None:
     _select(table, task.source.where, given, None)
     _select(table, task.layout.where, given, task)
     constants = {key: as_text(label) for key, label in task.source.set.items()}
-    if "sex" in task.expected.keys and "sex" not in table.keys:
-        constants = (
-            {"sex": sex} | constants if (sex := words.sex_in(table.sheet.name)) else constants
-        )
+    if (sex := words.sex_in(table.sheet.name)) and "sex" in {*task.expected.keys} - {*table.keys}:
+        constants.setdefault("sex", sex)
     for key, label in constants.items():
         if key in table.keys and len(table.keys[key].labels) > 1:
             raise InputError(
@@ -46,19 +46,19 @@ def understand(table: Long, task: Task) -> None:
         cells = cells.map(unguard) if table.sheet.separator else cells
         table.keys[key] = cells.map({it: given.get(key, {}).get(it, it) for it in cells.labels}.get)
     # A row that says "Total" under one key is a total over the keys that it leaves blank too.
-    for key, cells in [
-        it for it in table.keys.items() if "" in it[1].labels and it[0] not in WIDTHS
-    ]:
-        is_total = np.any([its.where(words.is_total) for its in table.keys.values()], axis=0)
-        codes = np.where(is_total & ~cells.where(bool), len(cells.labels), cells.codes)
-        table.keys[key] = Coded(codes, [*cells.labels, "Total"]).map(str).take(slice(None))
+    for key, cells in [*table.keys.items()]:
+        if "" in cells.labels and key not in WIDTHS:
+            is_total = np.any([its.where(words.is_total) for its in table.keys.values()], axis=0)
+            table.keys[key] = cells.replaced(is_total & cells.among(""), "Total")
     if "year" in table.keys:
         _choose_dates(table, task)
     for key, cells in table.keys.items():
         senses = dict(zip(cells.labels, meanings(key, cells.labels), strict=True))
-        adds_up = task.adds_up_regions if key == "region" else key == "group" and task.counts_people
+        is_part = key in ("group", "origin", "destination") and task.counts_people
+        adds_up = task.adds_up_regions if key == "region" else is_part
         if adds_up and len(senses) > 1:
             senses |= {it: Special.TOTAL for it in senses if len(it) > 2 and words.is_total(it)}
+            senses |= {it: Special.STATISTIC for it in senses if words.is_extract(it)}
         table.keys[key] = cells.map(senses.__getitem__)
 
 
@@ -78,8 +78,8 @@ def _select(
 ) -> None:
     """A layout's rules give way to the user's, and never leave the table empty."""
     for name, wanted in where.items():
-        if name in table.keys and not any(
-            name in (c.name, *c.heading) for c in table.sheet.columns
+        if name in table.keys and all(
+            name not in (c.name, *c.heading) for c in table.sheet.columns
         ):
             key, cells = name, table.keys[name]
         elif layout and (name in layout.source.where or not table.sheet.find(name)):
@@ -168,23 +168,22 @@ def refuse_unread_labels(table: Long, task: Task) -> None:
                     key: {**task.source.labels.get(key, {}), **dict.fromkeys(strange[:3], ...)}
                 },
             )
-        elif key in SPANS[1:2] and column and key not in task.source.labels:
-            _refuse_age_codes(
-                [it for it in cells.labels if isinstance(it, Span)], column.name, task
-            )
+        elif key == "age" and column and key not in task.source.labels:
+            _refuse_age_codes(table.ages, column.name, task)
 
 
 def _refuse_age_codes(ages: list[Span], name: str, task: Task) -> None:
-    """Small whole numbers under a name such as "age group" number the groups, and are not ages."""
-    numbers = sorted(age.start for age in ages if age == Span(age.start))
-    if len(numbers) < max(len(ages), 6) or numbers[-2] - numbers[0] != len(numbers) - 2:
+    """Small whole numbers may number the groups, and 99 may stand for an unknown age."""
+    numbers = [age.start for age in ages if age == Span(age.start)]
+    if len(numbers) < max(len(ages), 6):
         return
     is_named = re.search("gr(ou|u)?p|code|cat|class|band", words.squeezed(name))
-    is_numbered = numbers[-2] < 25 and (
-        is_named or (numbers[0] == 1 and task.expected.regions_add_up)
-    )
-    if is_numbered or (numbers[-1] in (98, 99) and numbers[-2] < 94):
-        codes = numbers if is_numbered else numbers[-1:]
+    is_likely = numbers[0] == 1 or len(numbers) in _FIVE_YEAR_GROUPS
+    is_likely &= task.expected.regions_add_up or (task.is_for("asfr") and len(numbers) == 7)
+    is_numbered = numbers[-2] == numbers[0] + len(numbers) - 2 < 25 and (is_named or is_likely)
+    is_apart = task.counts_people and numbers[-1] < 100 and 97 not in numbers
+    apart = [number for number in numbers if number in (98, 99) and is_apart]
+    if codes := numbers if is_numbered else apart:
         raise task.ask(
             f"its age groups are numbered: {quoted(name)} has the codes {listed(codes)}. Say what"
             ' each means, such as "0-4", "85+", "total" or "unknown".',

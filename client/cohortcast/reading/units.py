@@ -7,23 +7,24 @@ import re
 from cohortcast.reading.expected import Kind
 from cohortcast.reading.task import Task
 
-_PER = r"\b(?:per|pour|por|je|pro)[ _]"
+_PER = r"\b(?:per|pour|por|cada|je|pro)[ _]"
 _TIMES = r"(?:\b(?:in|en|em|x|unit:?|units:)|[(\[*\xd7])[ _]?"
 _THOUSAND, _END = r"1[ ,.']?000", r"(?![ ,.']?\d)"
 # Neither "5 million people" nor "to the nearest thousand" gives a unit.
-_NO_UNIT = r"(?<![\d] )(?<!nearest )(?<!per )(?<!per_)(?<![^\W_])"
+_NO_UNIT = r"(?<![\d] )(?<!nearest )(?<!rounded to )(?<!per )(?<!per_)(?<![^\W_])"
 _UNITS = {
     0.001: rf"{_PER}(?:{_THOUSAND}{_END}|thousand|mille|mil\b|tausend)|‰|per1000\b",
     0.0001: rf"{_PER}10[ ,.']?000{_END}",
     0.00001: rf"{_PER}100[ ,.']?000{_END}",
     0.01: rf"(?<!\d)(?<!\d )(?:%|\bper ?cent(?:age)?s?\b)|\bpct\b|{_PER}100{_END}|prozent\b",
-    1000: rf"{_NO_UNIT}(?:thousands?\b(?! sep| oaks| isl)|ths\b|tsd\b|thous\b|milliers"
-    rf"|milhares|tausend|tusen|migliaia|en miles|miles de|000s\b)"
-    rf"|\((?:miles|mil|k)\)|(?<!\d)['\u2019(]000"
-    rf"|{_TIMES}{_THOUSAND}{_END}s?|\b{_THOUSAND}'?s\b|(?<=[a-z] )1000$"
-    rf"|(?<![^,(] )\b{_THOUSAND} (?:pers|people|inhab)",
+    1000: rf"{_NO_UNIT}(?:thousands?\b(?! sep| oaks| isl)|(?:ths|thsd|tsd|thous?|tys|tis)\b|millier"
+    r"|milhares|mil pes|tausend|tusen|tuhat|duizend|migliaia|en miles|miles de|ribu|тыс|000'?s\b)"
+    rf"|\((?:miles|mil|k)\)|(?<!\d)['\u2019(]000|(?:\bin |(?<=[a-z]) ?)000\b|千人"
+    rf"|\b(?:pop\w*|in) k$|{_TIMES}{_THOUSAND}{_END}s?|\b{_THOUSAND}'?s\b"
+    rf"|(?<=[a-z] )(?<!table )1000$"
+    rf"|(?:(?<![^,(] )|(?<=ion ))\b{_THOUSAND} (?:pers|people|inhab|hab|einw)",
     100: r"\bin hundreds\b|\(hundreds\)",
-    10_000: rf"{_TIMES}10[ ,.']?000{_END}",
+    10_000: rf"{_TIMES}10[ ,.']?000{_END}|万人",
     100_000: rf"{_NO_UNIT}lakhs?\b",
     1_000_000: rf"{_NO_UNIT}(?:millions?\b|millionen|mio\b|mln\b|millones|milh[oõ]es)"
     r"|\bmill\.|\(mn\)",

@@ -9,7 +9,7 @@ from collections.abc import Collection
 
 LONGEST_LABEL = 200
 
-_FOOTNOTE_MARK = re.compile(r"(\[(note )?\w{1,2}\]|\s\(\w\)|[*¹²³⁴†‡])+\s*$")
+_FOOTNOTE_MARK = re.compile(r"(\[(note )?\w{1,2}\]|\s\(\w\)|\s\d[)/]|[*¹²³⁴-⁹⁽⁾†‡])+\s*$")
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])")
 _SIGNS = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
@@ -67,12 +67,14 @@ BESIDE_TOTAL = vocabulary(
 UNKNOWN = vocabulary(
     "unk unknown notstated notreported notknown unstated unspecified notspecified ns nd inconnu "
     "nondeclare nonprecise desconocido desconocida noespecificado noespecificada nodeclarada "
-    "ignorado ignorada desconhecido desconhecida naodeclarada unbekannt ohneangabe"
+    "ignorado ignorada desconhecido desconhecida naodeclarada unbekannt ohneangabe dontknow "
+    "nondetermine"
 )
 # Marks a row or column that holds a statistic of the table, not a part of it.
 STATISTIC = vocabulary(
     "median mean average ratio percent percentage pct % mediane moyen rapport mediana media "
-    "promedio razon razao porcentaje pourcentage durchschnittsalter medianalter anteil prozent"
+    "promedio razon razao porcentaje pourcentage durchschnittsalter medianalter anteil prozent "
+    "tfr gfr cbr isf icf tgf"
 )
 MONTHS = vocabulary(
     "jan(?:uary?|vier|eiro)?|ene(?:ro)? fe[bv](?:ruary?|rero|rier|ereiro)? mar(?:ch|s|zo?|co)?|mrz "
@@ -103,12 +105,14 @@ _KEY_NAMES = {
         "periodo fecha data jahr zeitraum stichtag datum zeit ar tid vuosi jaar anno"
     ),
     "age": vocabulary(
-        "age ages agegroup agegroups agegrp ageband ageclass agerange agestart groupedage "
-        "groupesdage groupedages classedage tranchedage edad edades grupodeedad gruposdeedad "
-        "grupoedad idade idades grupoetario faixaetaria grupodeidade alter altersgruppe "
-        "altersgruppen altersjahre alder ika leeftijd eta x"
+        "age ages agegroup agegroups agegrp grupoetario faixaetaria alder ika leeftijd x"
     ),
 }
+_BESIDE_AGE = (
+    "(group(ed|es?|s)?|grupos?|gruppen?|band|classe?|range|tranche|start|years?|jahre|single|"
+    "simples?|quinquenal(es)?|completed|last|birthday|revolu|mother|madre|mere|of|in|la|d[ei]?){0,4}"
+)
+_AGE = re.compile(f"{_BESIDE_AGE}(ages?|edad(es)?|idades?|alters?|eta){_BESIDE_AGE}")
 _PLACES = (
     "region|reg|area|geo|geography|location|loc|country|state|st|province|district|county|cty|"
     r"municipality|city|council|adm(in)?\d|nuts\d?|lad\d*|pays|departement|commune|pais|provincia|"
@@ -137,9 +141,22 @@ def key_named(heading: str, among: tuple[str, ...] = ()) -> tuple[str, int] | No
     for key in (*among, "region", *_KEY_NAMES):
         if name in (names := _KEY_NAMES.get(key, (key,))):
             return key, names.index(name)
-    patterns = {CODE_RANK: _REGION_CODE, PLACE_RANK: _REGION, NAME_RANK: _REGION_NAME}
-    ranks = [rank for rank, pattern in patterns.items() if pattern.fullmatch(name)]
-    return ("region", ranks[0]) if ranks else None
+    if _AGE.fullmatch(name):
+        return "age", _KEY_NAMES["age"].index("agegrp")
+    for rank, pattern in (
+        (CODE_RANK, _REGION_CODE),
+        (PLACE_RANK, _REGION),
+        (NAME_RANK, _REGION_NAME),
+    ):
+        if pattern.fullmatch(name):
+            return "region", rank
+    first, *translations = re.split(r"[/\n]", heading[:LONGEST_LABEL])
+    is_translated = {*map(key_of, translations)} == {key_of(first)} if translations else False
+    return key_named(first, among) if is_translated else None
+
+
+def key_of(heading: str) -> str | None:
+    return named[0] if (named := key_named(heading)) else None
 
 
 def without(tokens: list[str], names: Collection[str]) -> list[str]:
@@ -175,4 +192,9 @@ def is_unknown(label: str) -> bool:
 
 
 def is_statistic(label: str) -> bool:
-    return any(word in STATISTIC for word in plain(label).split())
+    return is_extract(label) or any(word in STATISTIC for word in plain(label).split())
+
+
+def is_extract(label: str) -> bool:
+    """Whether it counts some of the people of another row again."""
+    return bool(re.match("(of which|of whom|darunter|dont|de los cuales|dos quais) ", plain(label)))
