@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import dataclasses
 import importlib.util
 import warnings
 from collections.abc import AsyncIterator, Generator, Iterator, Mapping
@@ -14,6 +15,7 @@ import pyarrow as pa
 
 from cohortcast.job import Job, ProjectionLike, settings_of
 from cohortcast.projection import Backtest, Input, Projection, Regions
+from cohortcast.reading import Source
 from cohortcast.result import Result
 from cohortcast.storage.memory import Received, plain
 from cohortcast.transport import AsyncRemote, Cancellation, Event, Remote
@@ -129,8 +131,14 @@ def backtest_projection(
     )
 
 
-def _from_here(table: Input) -> Input:
+def _from_here(table: Any) -> Any:
     """A projection's files lie beside it, and those named with it do not."""
+    if isinstance(table, Source):
+        return dataclasses.replace(table, file=Path(table.file).resolve())
+    if isinstance(table, Mapping) and "file" in table:
+        return {**table, "file": _from_here(table["file"])}
+    if isinstance(table, list | tuple):
+        return [_from_here(each) for each in table]
     return Path(table).resolve() if isinstance(table, str | Path) else table
 
 

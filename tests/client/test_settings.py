@@ -7,6 +7,7 @@ import pytest
 
 import cohortcast
 from cohortcast import InputError, Projection
+from cohortcast.clients import backtest_projection
 from cohortcast.job import Job
 from cohortcast.settings.decoding import decode
 from cohortcast.settings.shapes import fields_of
@@ -120,3 +121,13 @@ def test_a_mistyped_attribute_is_not_ignored():
     projection.fertility.trf = 2
     with pytest.raises(InputError, match=r'"trf" is not a setting of \[fertility\]'):
         Job(projection)
+
+
+@pytest.mark.parametrize("given", [str, cohortcast.Source, lambda name: [{"file": name}]])
+def test_a_backtests_history_is_not_looked_for_beside_its_rates(given, tmp_path, monkeypatch):
+    (tmp_path / "rates").mkdir()
+    (tmp_path / "rates/projection.toml").write_text("[fertility]\ntfr = 2\n")
+    (tmp_path / "history.csv").write_text("year,age,f,m\n2000,0,1,2\n")
+    monkeypatch.chdir(tmp_path)
+    job = Job(backtest_projection(given("history.csv"), 2000, 2010, None, None, "rates"))
+    assert job.upload.tables["backtest.history"]["history"].to_pylist() == [1, 2]

@@ -153,6 +153,7 @@ REFUSED = {
     '"households", which is not': "sex,age,households\n" + lines("f", LABELS, F),
     '"x 1000"': f"multiplier,{HEAD}" + lines("1000", LABELS, F, M),
     '"Kobiety", "Mężczyźni"': "Wiek,Kobiety,Mężczyźni\n" + BODY + "90+,2100,1950\n",
+    'year "2O20"': f"year,{HEAD}" + lines(["2020"] * 17 + ["2O20"], LABELS, F, M),
     "agree in every cell": regions(Velmora_State=A, Velmora_District=A),
     "rows 2 and 20 are both": f"TimeId,{HEAD}" + lines("71", LABELS, F, M) + "71,0-4,1,2\n",
     'region = ."REGION", "STATE".': f"REGION,STATE,{HEAD}"
@@ -337,6 +338,11 @@ def test_a_number_that_a_comma_split_is_pointed_at(tmp_path):
 def test_a_tree_as_pandas_and_r_write_it(parents, tmp_path):
     text = "region,parent\n" + lines([1, 11, 111], parents)
     assert read(tmp_path, text, "regions.tree").table["parent"].to_pylist() == ["", "1", "11"]
+
+
+def test_a_tree_may_have_a_title_in_two_cells(tmp_path):
+    table = read(tmp_path, "Regions listed,Values\nregion,parent\n11,1\n", "regions.tree").table
+    assert table.to_pydict() == {"region": ["11"], "parent": ["1"]}
 
 
 def test_changes_of_borders_keep_their_codes_as_text(tmp_path):

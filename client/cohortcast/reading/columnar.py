@@ -13,13 +13,13 @@ from cohortcast.reading.files import MOST_BYTES, MOST_CELLS, MOST_COLUMNS, requi
 from cohortcast.reading.sheet import Column, Sheet
 from cohortcast.reading.words import tidied
 from cohortcast_proto.errors import InputError, quoted
-from cohortcast_proto.ipc import unpacked_bytes
+from cohortcast_proto.ipc import FILE_MAGIC, unpacked_bytes
 
-_PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
+_PARQUET, _ARROW_STREAM = b"PAR1", b"\xff\xff\xff\xff"
 
 
 def is_columnar(data: bytes) -> bool:
-    return data.startswith((_PARQUET, _ARROW_FILE, _ARROW_STREAM))
+    return data.startswith((_PARQUET, FILE_MAGIC, _ARROW_STREAM))
 
 
 def read_columnar(parts: Mapping[str, bytes]) -> Sheet:
@@ -85,7 +85,7 @@ def _read_parquet(data: bytes) -> pa.Table:
 
 def _read_arrow(data: bytes) -> pa.Table:
     require_size(unpacked_bytes(data), MOST_BYTES, "bytes, unpacked")
-    if data.startswith(_ARROW_FILE):
+    if data.startswith(FILE_MAGIC):
         reader = pa.ipc.open_file(data)
         batches = map(reader.get_batch, range(reader.num_record_batches))
     else:

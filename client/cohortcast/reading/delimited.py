@@ -37,15 +37,13 @@ _LAST_LINE = "end of the file"
 
 def read_text(data: bytes, task: Task) -> Sheet:
     """The table in a UTF-8 text."""
-    lines = list(
-        itertools.islice(_lines(data[:_BYTES_SEARCHED]), ROWS_SEARCHED + (task.source.header or 0))
-    )
+    searched = ROWS_SEARCHED + (task.source.header or 0)
+    lines = list(itertools.islice(_lines(data[:_BYTES_SEARCHED]), searched))
     if re.match(rb"\s*(<\?xml|<!doctype|<html|<table|%PDF)", data[:200], re.IGNORECASE):
         raise InputError("it is a web page, XML or PDF. Save its table as CSV or xlsx.")
     separator, header = _separator_and_header(lines, task)
     sheet = _read_even_rows(data, lines, separator, header, task)
-    if sheet is None:
-        sheet = _read_any_rows(data, separator, header)
+    sheet = sheet or _read_any_rows(data, separator, header)
     sheet.separator = separator
     sheet.columns = [part for column in sheet.columns for part in _split_joined(column)]
     return sheet
@@ -78,10 +76,8 @@ def _separator_and_header(lines: Sequence[str], task: Task) -> tuple[str, Header
         if header is None:
             continue
         width = len(header.headings)
-        is_even = separator != _GAPS or not any(
-            _is_misaligned(r, width) for r in rows[header.end :]
-        )
-        if header.is_known and width > 1 and is_even:
+        is_uneven = separator == _GAPS and any(_is_misaligned(r, width) for r in rows[header.end :])
+        if header.is_known and width > 1 and not is_uneven:
             return separator, header
         found.append((separator, header))
     if not found:
@@ -170,11 +166,8 @@ def _read_any_rows(data: bytes, separator: str, header: Header) -> Sheet:
                 f"row {number} has {len(row)} cells between spaces, and the header has {width}. "
                 'Mark each empty cell with ".", and put names that have spaces in quotes.'
             )
-        if (
-            len(row) > len(header.headings)
-            and any(map(is_number, row[width:]))
-            and is_number(row[width - 1])
-        ):
+        is_long = len(row) > len(header.headings)
+        if is_long and is_number(row[width - 1]) and any(map(is_number, row[width:])):
             raise InputError(
                 f"row {number} has {len(row)} cells, and the header has {width}. Put quotes round "
                 f"any number or name that contains {separator!r}."

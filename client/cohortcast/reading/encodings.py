@@ -77,9 +77,8 @@ def _legacy_encoding(data: bytes, first_fault: int, task: Task) -> str:
             f'{quoted(word and word[0])}. If that is right, add encoding = "cp1252".'
         )
         return "cp1252"
-    if re.search(rb"\xc3[\x80-\xbf]", sample) and sample.decode(errors="replace").count(
-        "\ufffd"
-    ) <= sample.count(b"\xc3"):
+    faults = sample.decode(errors="replace").count("\ufffd")
+    if re.search(rb"\xc3[\x80-\xbf]", sample) and faults <= sample.count(b"\xc3"):
         raise InputError(f"line {line} is not in the file's encoding, UTF-8. Retype its accents.")
 
     from charset_normalizer import from_bytes

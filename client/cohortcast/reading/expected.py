@@ -8,9 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from cohortcast.reading.words import plain, squeezed, vocabulary, without
-from cohortcast_proto.settings import KEYS as KEYS
-from cohortcast_proto.settings import RULES, TEXT_TABLES, kind_of
-from cohortcast_proto.settings import TEXT_KEYS as TEXT_KEYS
+from cohortcast_proto.settings import KEYS, RULES, TEXT_TABLES, kind_of
 
 # The server drops such a key where it has one label and the setting cannot vary by it.
 _IN_ANY_TABLE = ("region", "year", "sex", "age")
@@ -35,7 +33,6 @@ class Expected:
         keys: The keys that it may have.
         varies_by: Those of them that may have more than one label.
         required: The keys that it must have.
-        columns: Other names that its value column may have on the wire.
         gaps: Whether cells may be blank or left out.
         regions_add_up: Whether a region that contains others would be counted twice.
     """
@@ -47,7 +44,6 @@ class Expected:
     keys: tuple[str, ...] = ()
     varies_by: tuple[str, ...] = ()
     required: tuple[str, ...] = ()
-    columns: tuple[str, ...] = ()
     gaps: bool = False
     regions_add_up: bool = False
 
@@ -164,7 +160,6 @@ def expected_of(setting: str, *, grouped: bool = False) -> Expected:
         keys=tuple(key for key in KEYS if key in varies_by or (is_plain and key in _IN_ANY_TABLE)),
         varies_by=varies_by,
         required=tuple(rule.required),
-        columns=rule.columns,
         gaps=rule.gaps,
     )
     traits = next(t for ending, t in _EXPECTED.items() if re.search(f"({ending})$", kind))

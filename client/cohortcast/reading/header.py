@@ -150,12 +150,8 @@ def _numbers_are_headings(row: Row, numeric: Sequence[int], above: Sequence[Row]
         for step, n in zip(steps, numbers[1:], strict=True)
     )
     starts_ages = numbers[0] == 0 and any(steps)
-    return (
-        rising
-        and numbers[0] <= 20
-        and any(steps or [1])
-        and (names_a_key or starts_ages or (not stub and len(steps) > 1))
-    )
+    are_ages = rising and numbers[0] <= 20 and any(steps or [1])
+    return are_ages and (names_a_key or starts_ages or (not stub and len(steps) > 1))
 
 
 def _is_complete(above: Sequence[Row]) -> bool:
@@ -168,12 +164,7 @@ def _is_complete(above: Sequence[Row]) -> bool:
     is_named = any(words.key_named(cell) or words.sex_of(cell) for cell in names)
     if len(above) > 1 and _is_complete(above[:-1]) and len(_filled(above[-2])) > 2:
         return True
-    return (
-        len(names) > 1
-        and is_named
-        and (not has_gaps or not last[0])
-        and len(set(names)) == len(names)
-    )
+    return is_named and len(set(names)) == len(names) > 1 and not (has_gaps and last[0])
 
 
 def _top_of_header(rows: Sequence[Row], block: Sequence[int]) -> int:
@@ -221,11 +212,11 @@ def _left_aligned(row: Row, below: Row) -> Row:
 def _is_known(part: str, task: Task) -> bool:
     expected = task.expected
     chosen = [c if isinstance(c, list | tuple) else [c] for c in task.source.columns.values()]
+    is_value = words.squeezed(part) in expected.all_names
     return bool(part) and (
         words.key_named(part) is not None
-        or words.squeezed(part) in expected.all_names
         or any(part in references for references in chosen)
-        or (expected.kind is not Kind.TEXT and bool(read_heading(part).labels))
+        or (expected.kind is not Kind.TEXT and bool(is_value or read_heading(part).labels))
     )
 
 

@@ -12,7 +12,6 @@ from cohortcast.reading.ages import read_ages
 from cohortcast.reading.dates import read_years
 
 WIDTHS = ("year_width", "age_width")
-SPANS = ("year", "age", "duration")
 WHOLE_NUMBERS = ("draw", "cd4", "months", *WIDTHS)
 
 
@@ -37,7 +36,7 @@ def meanings(key: str, labels: Sequence[str]) -> list[Hashable]:
     read: Sequence[Hashable | None]
     if key == "sex":
         read = _read_sexes(labels)
-    elif key in SPANS:
+    elif key in ("year", "age", "duration"):
         read = read_years(labels) if key == "year" else read_ages(labels)
     elif key in WHOLE_NUMBERS:
         read = [_whole_number(key, label) for label in labels]

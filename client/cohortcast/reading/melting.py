@@ -78,7 +78,10 @@ class Long:
 
     def marked(self, label: Special) -> Mask:
         """The cells that have this label under any key."""
-        return any_of([its.among(label) for its in self.keys.values()], len(self.places))
+        return any_of(
+            [its.among(label) for its in self.keys.values() if label in its.labels],
+            len(self.places),
+        )
 
     def relabel(self, key: str, meanings: Mapping[Any, Hashable]) -> None:
         self.keys[key] = self.keys[key].map(lambda label: meanings.get(label, label))
@@ -169,6 +172,8 @@ def _rows_and_lines(sheet: Sheet, roles: Roles) -> tuple[Mask, list[tuple[int, s
 
 def _repeated_headers(sheet: Sheet, roles: Roles, stubs: list[Column], rows: Mask) -> Mask:
     """The rows that say the header again. Another header, above more figures, is refused."""
+    if rows.all() and all({"", *c.heading}.isdisjoint(c.text.labels) for c in stubs[:3]):
+        return ~rows
     named = [c for c in stubs[:3] if words.key_of(c.heading[-1]) in ("year", "sex", "age")]
     names_a_key = any_of([c.text.among(c.heading[-1]) for c in named], sheet.rows)
     has_label = any_of([~c.text.among("", *c.heading) for c in stubs[:3]], sheet.rows)

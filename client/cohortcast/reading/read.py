@@ -15,7 +15,7 @@ from cohortcast.reading import files, words
 from cohortcast.reading.columnar import is_columnar, read_columnar, sheet_of_table
 from cohortcast.reading.delimited import read_text
 from cohortcast.reading.encodings import as_utf8
-from cohortcast.reading.expected import TEXT_KEYS, expected_of
+from cohortcast.reading.expected import expected_of
 from cohortcast.reading.labels import WIDTHS
 from cohortcast.reading.sheet import Sheet
 from cohortcast.reading.source import Source
@@ -25,6 +25,7 @@ from cohortcast.reading.tidying import tidy
 from cohortcast.reading.uploads import Uploads
 from cohortcast.reading.workbooks import read_workbook
 from cohortcast_proto.errors import InputError, quoted
+from cohortcast_proto.settings import TEXT_KEYS
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,8 @@ def tidy_table(setting: str, table: pa.Table, around: Surroundings | None = None
 
 def _task(setting: str, source: Source, around: Surroundings | None) -> Task:
     around = around or Surroundings()
-    return Task(
-        setting, expected_of(setting, grouped=around.group_name is not None), source, around
-    )
+    expected = expected_of(setting, grouped=around.group_name is not None)
+    return Task(setting, expected, source, around)
 
 
 def _digest(parts: dict[str, bytes]) -> str:
@@ -115,32 +115,21 @@ def _about(task: Task, reading: Reading) -> Iterator[None]:
 
 
 def _is_tidy(table: pa.Table, task: Task) -> bool:
-    keys, values = (*task.expected.keys, *WIDTHS), []
-    if len(set(table.column_names)) < table.num_columns:
+    keys, kinds = (*task.expected.keys, *WIDTHS), {it.name: it.type for it in table.schema}
+    values = [name for name in kinds if name not in keys]
+    own = ("people", "rate") if "origin" in keys else (task.expected.value,)
+    if len(kinds) < table.num_columns or len(values) != 1 or values[0] not in own:
         return False
-    for name, kind in zip(table.column_names, table.schema.types, strict=True):
-        if name not in keys:
-            values.append((name, kind))
-        elif name in (*TEXT_KEYS, "sex"):
-            if (kind.value_type if pa.types.is_dictionary(kind) else kind) not in (
-                pa.string(),
-                pa.large_string(),
-            ):
-                return False
-        elif not pa.types.is_integer(kind):
+    if kinds.pop(values[0]) not in (pa.float64(), pa.int64()):
+        return False
+    for name, kind in kinds.items():
+        of_labels = kind.value_type if pa.types.is_dictionary(kind) else kind
+        is_text = of_labels in (pa.string(), pa.large_string())
+        if not (is_text if name in (*TEXT_KEYS, "sex") else pa.types.is_integer(kind)):
             return False
-    own = (task.expected.value,) if "origin" not in keys else ("people", "rate")
-    if (
-        len(values) != 1
-        or values[0][0] not in own
-        or values[0][1] not in (pa.float64(), pa.int64())
-    ):
+    if "sex" in kinds and not _labels(table["sex"]) <= {"female", "male"}:
         return False
-    if "sex" in table.column_names and not _labels(table["sex"]) <= {"female", "male"}:
-        return False
-    regions = (
-        _labels(table["region"]) if task.adds_up_regions and "region" in table.column_names else ()
-    )
+    regions = _labels(table["region"]) if task.adds_up_regions and "region" in kinds else ()
     return len(regions) < 2 or not any(
         code and code[0].isalpha() and words.is_total(code) for code in regions
     )

@@ -87,9 +87,7 @@ def add_named_keys(roles: Roles, sheet: Sheet, task: Task, allowed: Sequence[str
         ranked = [column for *_, column in sorted(named[key], key=lambda it: it[:2])]
         if key == "region" and min(rank for rank, *_ in named[key]) != words.REGION_RANK:
             # The one that tells most apart, unless it only numbers the rows.
-            repeats = any(
-                len(it[2].text.labels) > 1 for it in named.get("age", named.get("sex", []))
-            )
+            repeats = any(c.text.labels[1:] for *_, c in named.get("age", named.get("sex", [])))
             ranked = [c for c in ranked if not (repeats and len(c.text.labels) == sheet.rows)]
             ranked.sort(key=lambda column: -_distinct_labels(column))
         elif key in ("sex", "year", "age") and ranked[1:]:
@@ -113,27 +111,27 @@ def guess_roles(sheet: Sheet, task: Task) -> Roles:
     headings, _ = read_header([column.heading for column in numeric], allowed, task)
     across = {k for k in allowed if len({h.labels.get(k) for h in headings} - {None}) > 1}
     # The first cell of a header's row may name that row, and not the column below it.
-    for key, (column, *_) in [it for it in roles.keys.items() if it[0] not in chosen_keys]:
+    for key, column in [
+        (k, its[0]) for k, its in roles.keys.items() if its and k not in chosen_keys
+    ]:
         is_unnamed = key == "region" and not column.heading[-1] and not _holds_numbers(column)
-        if (key in across and _share_read(key, column.text, rows) < 0.5) or (
-            is_unnamed and _key_by_content(column.text, rows, allowed)
-        ):
+        is_across = key in across and _share_read(key, column.text, rows) < 0.5
+        if is_across or (is_unnamed and _key_by_content(column.text, rows, allowed)):
             del roles.keys[key]
     used, is_value = roles.used, set(numeric)
     for column in (column for column in sheet.columns if column not in used):
         free = [k for k in task.expected.keys if k not in (*roles.keys, *across, *task.source.set)]
-        is_first = column.number == 1 and not roles.keys and numeric != [column]
-        if column in is_value or (_holds_numbers(column) and any(column.heading)):
-            is_key = is_first and not (column in is_value and headings[0].labels)
-            is_key &= task.expected.fit(column.name) <= 0
+        has_name = any(column.heading)
+        if column in is_value or (has_name and _holds_numbers(column)):
+            # Figures may look like ages or years, so they are a key only where one is called for.
+            is_first = column.number == 1 and not roles.keys and numeric != [column]
+            is_measure = task.expected.fit(column.name) > 0 or read_heading(column.name).labels
             needed = task.expected.required if is_chosen else ()
-            free = [key for key in free if is_key or key in needed]
+            free = [key for key in free if (is_first and not is_measure) or key in needed]
         is_alone = not roles.keys and task.expected.regions_add_up and "age" in across
-        is_stub = (
-            not (any(column.heading) or column in is_value) and column.number < numeric[-1].number
-        )
-        if free and (key := _key_by_content(column.text, rows, free)):
-            roles.keys[key] = [column]
+        is_stub = not has_name and column not in is_value and column.number < numeric[-1].number
+        if free and (seen := _key_by_content(column.text, rows, free)):
+            roles.keys[seen] = [column]
         elif free and (is_alone or is_stub) and _holds_names(column.text.take(rows).labels, task):
             roles.keys |= {key: [column] for key in ("region", "origin") if key in free}
         elif {"sex", "age"} <= {*free}:

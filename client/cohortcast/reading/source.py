@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -72,12 +71,17 @@ class Source:
                 raise InputError(f"{name} is {value}; it must be {_KINDS[name][1]}.")
 
 
+def as_mapping(source: Source) -> dict[str, Any]:
+    """The inverse of `source_from`."""
+    choices = {name: choice for name, choice in vars(source).items() if choice not in (None, {})}
+    return choices | {"file": os.fspath(source.file)}
+
+
 def source_from(mapping: Mapping[str, Any], setting: str) -> Source:
     """The longer form of `setting`, as a projection file gives it."""
-    names = [entry.name for entry in dataclasses.fields(Source)]
     for name in mapping:
-        if name not in names:
-            hint = suggestion(str(name), names)
+        if name not in _KINDS:
+            hint = suggestion(str(name), _KINDS)
             raise InputError(f"{setting} has the unknown key {quoted(name)}. {hint}")
     mapping = {name: value for name, value in mapping.items() if value is not None}
     if "file" not in mapping:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
-import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -12,7 +10,7 @@ from typing import Any, NamedTuple
 
 from cohortcast.reading.expected import Expected, Kind
 from cohortcast.reading.layouts import Layout
-from cohortcast.reading.source import Source
+from cohortcast.reading.source import Source, as_mapping
 from cohortcast_proto.errors import InputError
 from cohortcast_proto.v1 import projection_pb2 as pb
 
@@ -70,11 +68,10 @@ class Task:
 
     def line(self, **choices: Any) -> str:
         """The setting's value as a projection file gives it, with these choices added."""
-        given = {f.name: getattr(self.source, f.name) for f in dataclasses.fields(self.source)}
-        given["file"] = os.fspath(self.source.file)
+        given = as_mapping(self.source)
         for name, choice in choices.items():
-            given[name] = {**given[name], **choice} if isinstance(choice, Mapping) else choice
-        return as_toml({name: value for name, value in given.items() if value not in (None, {})})
+            given[name] = {**given.get(name, {}), **choice} if isinstance(choice, dict) else choice
+        return as_toml(given)
 
     def ask(self, question: str, **choices: Any) -> InputError:
         """An error that says what is left open, and shows the line that settles it.

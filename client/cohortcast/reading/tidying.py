@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from cohortcast.reading import figures, repeats, tiling, totals, words
 from cohortcast.reading.coded import to_arrow
-from cohortcast.reading.expected import KEYS, TEXT_KEYS, Kind
+from cohortcast.reading.expected import Kind
 from cohortcast.reading.labels import WHOLE_NUMBERS, WIDTHS, Special
 from cohortcast.reading.layouts import recognise
 from cohortcast.reading.melting import Long, melt
@@ -25,6 +25,7 @@ from cohortcast.reading.task import Task
 from cohortcast.reading.texts import read_texts
 from cohortcast.reading.understanding import refuse_unread_labels, understand
 from cohortcast_proto.errors import InputError, listed, quoted
+from cohortcast_proto.settings import KEYS, TEXT_KEYS
 
 
 def tidy(sheet: Sheet, task: Task) -> pa.Table:

@@ -117,18 +117,16 @@ def _choose_dates(table: Long, task: Task) -> None:
         if Span(around.start) not in known:
             told = f"it has the years {listed(sorted(known))}, and none is start. Choose one."
             raise task.ask(told, where={"year": ...})
-        wanted = {Span(around.start)}
+        # A few rows with no year, or a mistyped one, may be of start, and are refused later.
+        rows = dict(zip(cells.labels, np.bincount(cells.codes), strict=True))
+        few = max(rows[it] for it in years if years[it] == Span(around.start)) / 2
+        wanted = {Span(around.start), *(Unreadable(it) for it in years if rows[it] < few)}
     elif task.setting == "base.earlier" and len(known) > 1 and "year" in task.layout.labels:
         wanted = wanted if {"year", "YEAR"} & {*task.source.where} else {min(known)}
     kept = [label for label, year in years.items() if year in wanted]
     for year in known & wanted:
-        its = sorted(
-            (it for it in kept if years[it] == year and it in offsets), key=offsets.__getitem__
-        )
-        groups = table.groups(["year"])[0] if its[1:] else cells.codes
-        if its[1:] and np.bincount(groups[cells.among(*its)]).max() > max(
-            np.bincount(groups[cells.among(it)]).max() for it in its
-        ):
+        its = sorted((it for it in offsets if years[it] == year), key=offsets.__getitem__)
+        if its[1:] and _share_cells(table, its):
             if offsets[its[0]] == offsets[its[1]] or offsets[its[0]] > _NEAR_DAYS:
                 raise task.ask(f"it has {listed(its)} for {year}. Choose one.", where={"year": ...})
             kept = [label for label in kept if label not in its[1:]]
@@ -142,6 +140,13 @@ def _choose_dates(table: Long, task: Task) -> None:
             " Set reference_day, or give base.census_date to move it there."
         )
     table.keys["year"] = table.keys["year"].map(lambda it: str(years[it]) if it in offsets else it)
+
+
+def _share_cells(table: Long, days: list[str]) -> bool:
+    """Whether a cell is given for several of these dates. Regions may each have their own."""
+    cells, groups = table.keys["year"], table.groups(["year"])[0]
+    repeats = [np.bincount(groups[cells.among(day)]).max() for day in days]
+    return bool(np.bincount(groups[cells.among(*days)]).max() > max(repeats))
 
 
 def refuse_unread_labels(table: Long, task: Task) -> None:

@@ -59,11 +59,8 @@ def _read(data: bytes, most_cells: int, wanted: str | None) -> dict[str, Any]:
     texts = [[_text(cell) for cell in row] if row.count("") < len(row) else [] for row in rows]
     while texts and not "".join(texts[-1]).strip():
         texts.pop()
-    found = {
-        "merged": sheet.merged_cell_ranges or [],
-        "uncalculated": _uncalculated(data, sheet.name),
-    }
-    return {"name": sheet.name, "rows": texts, **found}
+    merged, uncalculated = sheet.merged_cell_ranges or [], _uncalculated(data, sheet.name)
+    return {"name": sheet.name, "rows": texts, "merged": merged, "uncalculated": uncalculated}
 
 
 def _uncalculated(data: bytes, name: str) -> list[tuple[int, int]]:
@@ -73,9 +70,8 @@ def _uncalculated(data: bytes, name: str) -> list[tuple[int, int]]:
             book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
             sheet = next(it for it in book.iterfind(".//{*}sheet") if it.get("name") == name)
-            target = next(it for it in links if it.get("Id") in sheet.attrib.values()).attrib[
-                "Target"
-            ]
+            link = next(it for it in links if it.get("Id") in sheet.attrib.values())
+            target = link.attrib["Target"]
             cells = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
     except (zipfile.BadZipFile, KeyError):  # not xlsx
         return []

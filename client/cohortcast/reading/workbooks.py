@@ -23,7 +23,6 @@ _MOST_SECONDS = 900
 
 def read_workbook(data: bytes, task: Task) -> Sheet:
     answer = _ask_process(data, task.source.sheet)
-    require_size(answer.get("cells", 0), MOST_LOOSE_CELLS, "cells in a sheet")
     if "sheets" in answer:
         raise _which_sheet(answer["sheets"], task)
     rows = answer["rows"]
@@ -46,7 +45,6 @@ def read_workbook(data: bytes, task: Task) -> Sheet:
 def rows_of_sheet(data: bytes, sheet: str) -> list[list[str]] | None:
     """The cells of its filled rows as text, or None if the workbook has no such sheet."""
     answer = _ask_process(data, sheet)
-    require_size(answer.get("cells", 0), MOST_LOOSE_CELLS, "cells in a sheet")
     return [row for row in answer["rows"] if row] if "rows" in answer else None
 
 
@@ -74,6 +72,7 @@ def _ask_process(data: bytes, sheet: str | int | None) -> dict[str, Any]:
         if b"ModuleNotFoundError" in done.stderr:
             raise ModuleNotFoundError(done.stderr.decode(errors="replace").splitlines()[-1])
         answer: dict[str, Any] = json.loads(done.stdout) if done.returncode == 0 else {}
+        require_size(answer.get("cells", 0), MOST_LOOSE_CELLS, "cells in a sheet")
         if answer and "error" not in answer:
             return answer
         cause = quoted(answer["error"]) if answer else "it is damaged, or has a cell far out"

@@ -80,6 +80,8 @@ def _advice(file: Path, text: str, error: Exception) -> str:
     shown = f" The line is {quoted(line.strip())}."
     if re.search("[\u201c\u201d\u2018\u2019]", line):
         return f"{shown} Use straight quotation marks."
+    if "\xa0" in line:
+        return f"{shown} Retype its spaces: one is a no-break space."
     if "\\" in line:
         return f"{shown} Write paths with / in place of \\."
     if line.count("{") > line.count("}"):

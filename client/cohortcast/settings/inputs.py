@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -12,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from cohortcast.reading import Reading, Source, Surroundings, read_setting, tidy_table
-from cohortcast.reading.source import source_from
+from cohortcast.reading.source import as_mapping, source_from
 from cohortcast.reading.uploads import Uploads
 from cohortcast.result import Result, load
 from cohortcast.settings.continuation import base_from
@@ -48,9 +47,8 @@ def read_input(
         reading.warnings.extend(result.warnings[len(result.record["warnings"]) :])
         return reading, {"given_as": "Result"} if result is value else os.fspath(value)
     if hasattr(value, "__arrow_c_stream__"):
-        return tidy_table(setting, _as_arrow(setting, value), around), {
-            "given_as": type(value).__name__
-        }
+        reading = tidy_table(setting, _as_arrow(setting, value), around)
+        return reading, {"given_as": type(value).__name__}
     several = isinstance(value, Sequence) and not isinstance(value, str) and len(value) > 0
     sources = [_source(setting, each, folder) for each in (value if several else [value])]
     origins = [_origin(source) for source in sources]
@@ -102,10 +100,5 @@ def _source(setting: str, value: Any, folder: Path | Uploads) -> Source:
 
 
 def _origin(source: Source) -> Any:
-    file = os.fspath(source.file)
-    choices = {
-        field.name: choice
-        for field in dataclasses.fields(source)
-        if field.name != "file" and (choice := getattr(source, field.name)) not in (None, {})
-    }
-    return {"file": file, **choices} if choices else file
+    choices = as_mapping(source)
+    return choices if len(choices) > 1 else choices["file"]
