@@ -63,6 +63,7 @@ _FURTHER_COLUMNS = {
     "transitions": {"from": TEXT, "to": TEXT} | _numbers("people"),
     "gross_migration": {"group": TEXT} | _numbers("arrivals", "departures"),
     "hiv_stages": {"sex": TEXT, "cd4": WHOLE, "months": WHOLE} | _numbers("people"),
+    "pupils": {"school_level": TEXT} | _CELL | _numbers("pupils", "school_age"),
 }
 TABLES = tuple(_FURTHER_COLUMNS)
 _WITH_BOUNDS = ("intervals", "differences", "group_intervals")

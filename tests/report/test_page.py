@@ -113,6 +113,7 @@ def test_choosing_a_region_a_scenario_and_a_year_by_keyboard(open_report):
         sex="female",
     )
     assert abs(women_drawn(page) - expected).max() < 1
+    assert page.locator(".barlayer .point").count() == 2 * len(expected)
     high = dense(
         result["intervals"], "hi80", "year", scenario="low", region="b", measure="population"
     )[-1]

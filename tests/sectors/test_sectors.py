@@ -90,6 +90,9 @@ def test_every_total_is_rate_times_population():
             result.to_pandas(table).groupby(["region", "year"])[column].sum(min_count=1).unstack()
         )
         assert_allclose(sums, expected[column], 1e-10)
+    for column, rate in {"school_age": 1, "pupils": enrolled[:, None, None]}.items():
+        by_age = dense(result["pupils"], column, "region", "year", "sex", "age")
+        assert_allclose(by_age, rate * cells(result)[..., 6:18], 1e-10)
 
 
 @pytest.mark.parametrize("by_shares", [False, True])
@@ -183,18 +186,14 @@ def test_sierra_leones_pupils_and_teachers_are_matched_from_its_own_single_ages(
         "levels": LEVELS,
         "trend": {"change": COUNCILS / "enrolment_change.csv"},
     }
-    ours = (
-        from_the_reports_councils(people, education=education)
-        .to_pandas("education")
-        .query("level == 0 and year > 2004")
-    )
-    for name, keys in (
-        ("pupils", ["year", "sex", "school_level"]),
-        ("teachers", ["year", "school_level"]),
+    result = from_the_reports_councils(people, education=education)
+    for table, column, file, keys in (
+        ("education", "pupils", "pupils", ["year", "sex", "school_level"]),
+        ("education", "teachers", "teachers", ["year", "school_level"]),
+        ("pupils", "pupils", "pupils_by_age", ["year", "sex", "age"]),
     ):
-        assert_allclose(
-            ours.groupby(keys)[name].sum(), published(name).groupby(keys)[name].sum(), 2e-3
-        )
+        ours = result.to_pandas(table).query("level == 0 and year > 2004")
+        assert_allclose(*(its.groupby(keys)[column].sum() for its in (ours, published(file))), 2e-3)
 
 
 def test_with_five_year_steps_a_level_takes_its_part_of_each_group():
@@ -204,3 +203,5 @@ def test_with_five_year_steps_a_level_takes_its_part_of_each_group():
         dense(result["education"], "pupils", "year", "sex"),
         0.8 * people[..., 1] + 0.4 * people[..., 2],
     )
+    by_age = dense(result["pupils"], "pupils", "year", "sex", "age")
+    assert_allclose(by_age, people[..., [1, 1, 1, 1, 2, 2]] / 5)

@@ -92,6 +92,15 @@ def test_names_stay_text(tmp_path):
     assert text.count("_$x$ <b>") > 3
 
 
+def test_a_long_table_has_its_title_on_every_page_and_loses_no_row(tmp_path):
+    names = [f"Place {n:03}x" for n in range(60)]
+    result = cohortcast.run(country(names, output={"tables": ["totals"], "years": [2030]}))
+    pages = pypdf.PdfReader(result.publish(tmp_path / "volume.pdf")).pages
+    texts = [page.extract_text() for page in pages[:20]]
+    first, second = (text for text in texts if re.search(r"Table \d+\. Growth and ageing", text))
+    assert re.findall(r"(\d{3})x", first + second)[:60] == [f"{n:03}" for n in range(60)]
+
+
 def test_letters_that_no_font_has_are_reported(tmp_path):
     output = {"tables": ["totals"], "years": [2030]}
     result = cohortcast.run(country(["\U00050000"], output=output))

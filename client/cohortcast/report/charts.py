@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from cohortcast.report import drawing
 from cohortcast.report.areas import Areas
 from cohortcast.report.figures import SEXES
-from cohortcast.report.names import age_labels, lower
+from cohortcast.report.names import age_labels, capital, lower
 from cohortcast.report.source import Numbers, Source
 from cohortcast.report.tables.layouts import fan
 from cohortcast_proto.errors import InputError, quoted, suggestion
@@ -72,7 +72,7 @@ def fan_chart(source: Source, measure: str, region: str | None, scenario: str | 
         )
     name = measure_named(measure, source.step)
     line = {"central": "Central path"} if "central" in series else {"median": "Median"}
-    axes = _axes(f"{title}: {lower(name.title)}", "Year", name.unit[:1].upper() + name.unit[1:])
+    axes = _axes(f"{title}: {lower(name.title)}", "Year", capital(name.unit))
     drawing.lines(axes, source.outline.years, series, fan(name.title, name.unit, line, columns))
     axes.legend(frameon=False)
     return Chart(axes.figure)  # type: ignore[arg-type]

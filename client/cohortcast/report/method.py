@@ -24,11 +24,11 @@ _CONVENTIONS = {
 _SAID = {
     "Base population": {
         "base.population": "The population at the start is {}.",
-        "base.smooth": "Its ages were smoothed by the method {name}.",
+        "base.smooth": "Its ages were smoothed by {name}.",
         "base.derive_sex.sex": "The {plain} population by age was derived from the other sex's.",
         "base.undercount": "The factor that corrects the count for undercount is {}.",
         "base.census_date": "The count was moved from {plain} to the start.",
-        "base.split": "Age groups were split by the method {name}.",
+        "base.split": "Age groups were split by {name}.",
         "base.earlier": "Earlier censuses are {}.",
         "base.earlier_undercount": "The factor for their undercount is {}.",
         "base.held_out": "People who do not age in place, such as students, are {}.",
@@ -66,8 +66,8 @@ _SAID = {
         "regions.tree": "Regions add up to those above them; their hierarchy is {}.",
         "regions.control": "They are scaled to control totals, which are {}.",
         "regions.changes": "Changes of borders between the censuses are {}.",
-        "shares.method": "Regions without rates of their own are shares of the region above, by the"
-        " method {name}.",
+        "shares.method": "Regions without rates of their own are shares of the region above, by"
+        " {name}.",
         "shares.share": "The shares are {}.",
         "shares.population": "The shares follow from populations {}.",
         "shares.totals": "The totals that are shared out are {}.",
@@ -82,7 +82,7 @@ _SAID = {
     "HIV and AIDS": {
         "hiv.prevalence": "Prevalence at ages 15 to 49, as a fraction, is {}.",
         "hiv.incidence": "Yearly incidence, as a fraction, is {}.",
-        "hiv.model": "The course of infection follows the model {name}.",
+        "hiv.model": "The course of infection follows {name}.",
         "hiv.art_coverage": "The fraction of those in need who get treatment is {}.",
         "hiv.on_art": "The number of adults on treatment is {}.",
         "hiv.mother_to_child": "The fraction of infected mothers' children who are infected is {}.",
@@ -93,7 +93,41 @@ _SAID = {
         "labour.participation": "Workers are people times the participation rate, which is {}.",
     },
 }
-_MODELS = {"forecast": "forecast from its own history", "parent": "each parent's own projection"}
+# The names that an input may have in place of a number or a file.
+_MODELS = {
+    "forecast": "forecast from its own history",
+    "parent": "each parent's own projection",
+    **{
+        f"coale-demeny-{family.lower()}": f"that of Coale and Demeny's {family} model life tables"
+        for family in ("West", "North", "East", "South")
+    },
+    **{
+        f"un-{family.lower().replace(' ', '-')}": f"that of the UN's {family} model life tables"
+        for family in ("General", "Latin American", "Chilean", "South Asian", "Far Eastern")
+    },
+    **{
+        f"un-{model.lower()}": f"that of the UN's {model} model of fertility"
+        for model in ("sub-Saharan", "Arab", "Asian", "average")
+    },
+}
+# The names that a choice of method may have. {name} is one of these.
+_METHODS = {
+    "brass": "Brass's logit method",
+    "arriaga": "Arriaga's method",
+    "carrier-farrag": "Carrier and Farrag's method",
+    "karup-king-newton": "the Karup-King-Newton formula",
+    "strong": "averaging over decades",
+    "monotone": "a monotone spline",
+    "sprague": "Sprague's multipliers",
+    "beers": "Beers's multipliers",
+    "pclm": "a penalised composite link model",
+    "constant": "the method of constant shares",
+    "shift-share": "the shift-share method",
+    "share-of-growth": "the share-of-growth method",
+    "fading-trend": "a trend in each share that fades",
+    "durations": "the time since infection",
+    "stages": "CD4 stages and the time on treatment",
+}
 _VARIANTS = {
     "low": "has total fertility lower by 0.25 children in the first five years, 0.4 in the next"
     " five, and then 0.5",
@@ -130,6 +164,9 @@ def statement(settings: Settings) -> list[tuple[str, list[str]]]:
         )
     if said["HIV and AIDS"]:
         said["HIV and AIDS"].append("Deaths from AIDS are added to the mortality described above.")
+    if levels := _at(settings, "education.levels"):
+        told = f"The levels of school are {joined([*map(_school_level, levels)])}."
+        said["Schools, households and work"].insert(1, told)
     parts = {
         "Method": [" ".join(_method(settings, has_rates))],
         **{heading: [" ".join(its)] for heading, its in said.items() if its},
@@ -196,6 +233,13 @@ def _method(settings: Settings, has_rates: bool) -> Iterator[str]:
     yield "A projection shows what follows from its assumptions, and is no better than they are."
 
 
+def _school_level(level: Settings) -> str:
+    first, last = level["ages"]
+    ratio = level.get("pupils_per_teacher")
+    staffing = f", {ratio:g} pupils to a teacher" if isinstance(ratio, int | float) else ""
+    return f"{level['name']} (ages {first} to {last}{staffing})"
+
+
 def _at(settings: Any, name: str) -> Any:
     for part in name.split("."):
         settings = settings.get(part) if isinstance(settings, Mapping) else None
@@ -204,7 +248,9 @@ def _at(settings: Any, name: str) -> Any:
 
 def _sentences(settings: Settings, said: Mapping[str, str]) -> list[str]:
     return [
-        sentence.format(_in_words(value), name=in_quotes(value), plain=value)
+        sentence.format(
+            _in_words(value), name=_METHODS.get(str(value), in_quotes(value)), plain=value
+        )
         for name, sentence in said.items()
         if (value := _at(settings, name)) is not None
     ]

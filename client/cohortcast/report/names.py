@@ -25,6 +25,10 @@ def joined(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def lower(title: str) -> str:
     """A title within a sentence; AIDS stays as it is."""
     return title if title[:2].isupper() else title[:1].lower() + title[1:]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import importlib.util
 import json
+import re
 import string
 from collections.abc import Mapping
 from importlib import resources
@@ -16,6 +17,13 @@ from cohortcast.report.source import Source
 from cohortcast.storage.memory import Tables
 
 _SCRIPTS = ("elements", "tables", "charts", "sections", "regions", "main")
+# In Plotly's bundle: the modules of bar charts, and the last one, which lists all kinds of chart.
+_BARS = re.compile(
+    rb'moduleType:"trace",name:"bar",.{0,2000}?\}\);var (?P<name>[\w$]+)=[^;]+;[^;]+;'
+)
+_INDEX = re.compile(
+    rb'(?<=;)var [^;"]+("use strict";)?var [^;]+;[\w$]+\.register\(\[(?P<kinds>[^]]+)'
+)
 
 
 def write_report(
@@ -53,4 +61,18 @@ def _plotly() -> bytes:
             "The report needs plotly: pip install plotly, or use --no-report.", name="plotly"
         )
     script = Path(package.origin).parent / "package_data" / "plotly.min.js"
-    return script.read_bytes().replace(b"</script", b"<\\/script")
+    return _for_lines_and_bars(script.read_bytes()).replace(b"</script", b"<\\/script")
+
+
+def _for_lines_and_bars(bundle: bytes) -> bytes:
+    """Starting Plotly's fifty kinds of chart would take longer than all the rest of the page.
+
+    Each module follows those that it needs, and the core, with lines, and then bars come first.
+    So all between those and the index can go. A bundle laid out otherwise is left whole.
+    """
+    bars = _BARS.search(bundle)
+    index = _INDEX.search(bundle, bundle.rfind(b".register([") - 100)
+    if not (bars and index and index["kinds"].startswith(bars["name"] + b"(),")):
+        return bundle
+    head, tail = bundle[index.start() : index.start("kinds")], bundle[index.end() :]
+    return bundle[: bars.end()] + head + bars["name"] + b"()" + tail

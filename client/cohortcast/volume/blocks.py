@@ -91,7 +91,3 @@ def runs(headings: Sequence[Heading]) -> list[tuple[str, list[int]]]:
 
 def one_line(text: str) -> str:
     return _RIGHT_TO_LEFT.sub("\N{LEFT-TO-RIGHT MARK}", _UNPRINTABLE.sub(" ", text))
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]

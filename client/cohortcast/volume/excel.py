@@ -12,10 +12,11 @@ from typing import Any
 
 import xlsxwriter
 
+from cohortcast.report.names import capital
 from cohortcast.report.table import NO_VALUE
 from cohortcast.storage.workbook import write_cell
 from cohortcast.volume import Progress
-from cohortcast.volume.blocks import Numbered, Volume, capital, runs
+from cohortcast.volume.blocks import Numbered, Volume, runs
 
 _INK, _SOFT = "#17365D", "#55626E"
 _MOST_LINKS = 65_000  # on one sheet

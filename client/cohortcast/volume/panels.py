@@ -14,7 +14,7 @@ from cohortcast.volume.blocks import one_line, runs
 # In points, at the size of the tables' type.
 _DIGIT, _LETTER, _PADDING, _INDENT = 4.5, 4.7, 7.0, 8.0
 _WIDEST_STUB, _WIDEST_COLUMN, _MOST_SPARE = 190.0, 90.0, 70.0
-_MOST_KEPT_TOGETHER = 46  # lines
+_ROWS_A_PAGE, _FEWEST_ROWS = 48, 3
 _AGE_OR_YEAR = re.compile(r"\d+\D?\d*")
 
 
@@ -42,7 +42,11 @@ class Panel(NamedTuple):
     over: list[Cell]  # the upper row of headings, if there is one
     heads: list[Cell]
     rows: list[Row]
-    is_short: bool  # and so kept on one page
+
+    @property
+    def surely_fits(self) -> bool:
+        """On one page, however its names wrap."""
+        return sum(row.most_lines for row in self.rows) <= _ROWS_A_PAGE
 
 
 def panels(table: Table, room: float) -> Iterator[Panel]:
@@ -64,14 +68,26 @@ def panels(table: Table, room: float) -> Iterator[Panel]:
             (room - stub - sum(needs[place] for place in places)) / len(places), _MOST_SPARE
         )
         spanners = [Cell(one_line(text), "", len(its)) for text, its in runs(columns)]
-        rows = list(_rows(table.rows, [[row[place] for place in places] for row in texts], stub))
-        yield Panel(
-            [stub, *(needs[place] + spare for place in places)],
-            [Cell(""), *spanners] if any(cell.text for cell in spanners) else [],
-            [Cell(table.stub), *(Cell(one_line(each.text), each.unit) for each in columns)],
-            rows,
-            sum(row.most_lines for row in rows) <= _MOST_KEPT_TOGETHER,
-        )
+        for page in _pages(table.rows):
+            figures = [[row[place] for place in places] for row in texts[page]]
+            yield Panel(
+                [stub, *(needs[place] + spare for place in places)],
+                [Cell(""), *spanners] if any(cell.text for cell in spanners) else [],
+                [Cell(table.stub), *(Cell(one_line(each.text), each.unit) for each in columns)],
+                list(_rows(table.rows[page], figures, stub)),
+            )
+
+
+def _pages(rows: Sequence[Heading]) -> Iterator[slice]:
+    """The rows of each page, so that each has a title. A few last rows are not left alone."""
+    start = lines = 0
+    for place, row in enumerate(rows):
+        has_heading = bool(row.over) and (place == 0 or row.over != rows[place - 1].over)
+        lines += 1 + has_heading
+        if lines > _ROWS_A_PAGE and len(rows) - place >= _FEWEST_ROWS:
+            yield slice(start, place)
+            start, lines = place, 1 + bool(row.over)
+    yield slice(start, len(rows))
 
 
 def _rows(headings: Sequence[Heading], figures: list[list[str]], room: float) -> Iterator[Row]:

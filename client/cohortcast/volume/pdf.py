@@ -15,8 +15,9 @@ import typst
 from pypdf.constants import PageLabelStyle
 from pypdf.generic import ArrayObject, NameObject
 
+from cohortcast.report.names import capital
 from cohortcast.volume import Progress, pictures
-from cohortcast.volume.blocks import Block, Numbered, Title, Volume, Words, capital, one_line
+from cohortcast.volume.blocks import Block, Numbered, Title, Volume, Words, one_line
 from cohortcast.volume.panels import Row, panels
 
 _FONT = "Libertinus Serif"  # inside Typst, so that a volume looks the same wherever it is made
@@ -68,7 +69,7 @@ def _described(volume: Volume, place: int) -> dict[str, Any]:
             "kind": "table",
             "unit": capital(block.table.unit),
             "panels": [
-                panel._asdict() | {"rows": _alike(panel.rows)}
+                panel._asdict() | {"rows": _alike(panel.rows), "surely_fits": panel.surely_fits}
                 for panel in panels(block.table, _ROOM)
             ],
             "notes": one_line(f"{block.notes} {volume.source}".strip()),

@@ -14,8 +14,9 @@ import numpy as np
 from cohortcast.report.boundaries import Boundaries
 from cohortcast.report.figures import SEXES
 from cohortcast.report.maps import Map
+from cohortcast.report.names import capital
 from cohortcast.report.table import Lines, Table
-from cohortcast.volume.blocks import Picture, capital, one_line
+from cohortcast.volume.blocks import Picture, one_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +67,8 @@ def lines(table: Table, charts: Sequence[Lines]) -> Figure:
     rows = math.ceil(len(charts) / columns)
     figure = _figure(2.6 if rows == 1 else 2.1 * rows)
     for place, chart in enumerate(charts, start=1):
-        axes = figure.add_subplot(rows, columns, place, ylabel=capital(chart.unit))
+        cells = place, rows * columns if place == len(charts) else place  # the last fills its row
+        axes = figure.add_subplot(rows, columns, cells, ylabel=capital(chart.unit))
         if len(charts) > 1:
             axes.set_title(one_line(chart.title))
         keys = [*chart.lines, *(key for _, *ends in chart.bands for key in ends)]

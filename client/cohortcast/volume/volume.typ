@@ -64,11 +64,12 @@
 }
 
 #let numbered(it) = for (place, panel) in it.panels.enumerate() {
-  block(breakable: not panel.is_short, above: 1.7em, {
+  let body = {
     caption(it.label, it.title + if place > 0 { " (continued)" }, it.unit, if place == 0 { mark(it) })
     block(below: 0.5em, panel-table(panel))
     if place == it.panels.len() - 1 { block(text(8.5pt, fill: soft, it.notes)) }
-  })
+  }
+  context block(body, above: 1.7em, breakable: not panel.surely_fits and measure(body, width: 170mm).height > 235mm)
 }
 
 #let dots = box(width: 1fr, inset: (left: 0.4em), line(length: 100%, stroke: (dash: "loosely-dotted", thickness: 0.6pt)))

@@ -15,8 +15,9 @@ from xml.sax.saxutils import escape
 import typst
 from docx.shared import Pt
 
+from cohortcast.report.names import capital
 from cohortcast.volume import Progress, pictures
-from cohortcast.volume.blocks import Numbered, Picture, Title, Volume, Words, capital, one_line
+from cohortcast.volume.blocks import Numbered, Picture, Title, Volume, Words, one_line
 from cohortcast.volume.panels import Cell, Panel, panels
 from cohortcast.volume.word_styles import FONT, INK, empty_document, room
 
@@ -138,8 +139,7 @@ class _Body:
         others = (self._head(cell, "Table Heading", True) for cell in panel.heads[1:])
         yield _row(first + "".join(others), is_heading=True)
         for row in panel.rows:
-            is_last = row is panel.rows[-1]
-            keep = _KEEP * (has_notes if is_last else panel.is_short or not row.figures)
+            keep = _KEEP * (has_notes or row is not panel.rows[-1])
             bold = _BOLD * row.is_total
             name = _run(row.text, bold) + _run(f", {row.unit}") * bool(row.unit)
             indent = f'<w:ind w:left="{20 * row.indent:.0f}"/>' * bool(row.indent)

@@ -1,4 +1,4 @@
-"""Pupils and teachers, by level of school."""
+"""Pupils and teachers by level of school, and pupils by single age."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from cohortcast_server.domain.regional import Regional, Residents, Scope, Units
 from cohortcast_server.measures.accounts import Accounts
 from cohortcast_server.measures.formulas import change, count
 from cohortcast_server.measures.outputs import Outputs, PerPerson
-from cohortcast_server.measures.rows import Sheet, crossed
+from cohortcast_server.measures.rows import Labels, Sheet, crossed
 from cohortcast_server.sectors.rate import Rate, everyone_aged, read_rate
 
 _COUNTS = ("school_age", "pupils", "teachers", "leaving_teachers")
+_COUNTS_BY_AGE = ("pupils", "school_age")
 
 
 class Level(NamedTuple):
@@ -25,6 +26,10 @@ class Level(NamedTuple):
     first: int
     last: int
     pupils_per_teacher: Regional | None
+
+    @property
+    def ages(self) -> range:
+        return range(self.first, self.last + 1)
 
 
 @dataclass(frozen=True)
@@ -37,12 +42,17 @@ class Education:
         counts = {name: self._count(name, self.levels) for name in _COUNTS}
         for name, level in itertools.product(_COUNTS, self.levels):
             counts[f"{name}: {level.name}"] = self._count(name, [level])
+        for name, level in itertools.product(_COUNTS_BY_AGE, self.levels):
+            for age in level.ages:
+                counts[f"{name} aged {age}"] = self._count(
+                    name, [level._replace(first=age, last=age)]
+                )
         measures = {name: count(name) for name in _COUNTS[:3]} | {
             "new_teachers": lambda accounts: (
                 change(accounts["teachers"]) + accounts["leaving_teachers"]
             )
         }
-        return Outputs(counts, measures, {"education": self._table})
+        return Outputs(counts, measures, {"education": self._by_level, "pupils": self._by_age})
 
     def _count(self, name: str, levels: list[Level]) -> PerPerson:
         return lambda regions, people: np.sum(
@@ -63,7 +73,7 @@ class Education:
             return teachers
         return teachers * lexis.step * self.attrition.by_step(Units(regions), lexis)
 
-    def _table(self, accounts: Accounts) -> Sheet:
+    def _by_level(self, accounts: Accounts) -> Sheet:
         def by_level_and_sex(name: str) -> Reals:
             return np.stack(
                 [accounts.by_sex(f"{name}: {level.name}") for level in self.levels], axis=2
@@ -74,6 +84,23 @@ class Education:
         return Sheet(
             crossed(school_level=[level.name for level in self.levels], sex=SEXES), numbers
         )
+
+    def _by_age(self, accounts: Accounts) -> Sheet:
+        rows = [
+            (place, sex, age)
+            for place, level in enumerate(self.levels)
+            for sex, age in itertools.product(range(len(SEXES)), level.ages)
+        ]
+        numbers = {
+            name: np.stack(
+                [accounts.by_sex(f"{name} aged {age}")[:, :, sex] for _, sex, age in rows], axis=2
+            )
+            for name in _COUNTS_BY_AGE
+        }
+        levels, sexes, ages = np.array(rows).T
+        names = [level.name for level in self.levels]
+        keys = {"school_level": Labels(names, levels), "sex": Labels(SEXES, sexes), "age": ages}
+        return Sheet(keys, numbers)
 
 
 def read_education(scope: Scope, residents: Residents) -> Education:

@@ -13,14 +13,11 @@ from cohortcast.report.table import Heading, Lines, Table
 from cohortcast.report.tables import layouts
 from cohortcast_proto.measures import Measure
 
-_FORECASTS = {
-    "e0": Measure("Life expectancy at birth", "years", 1),
-}
+_FORECASTS = {"e0": Measure("Life expectancy at birth", "years", 1)}
 _COUNTS = {"children": "Children under 5, for births"}
 _FACTOR_NOTE = (
-    "Counts are yearly means, and expected is what the given rates imply."
-    " The factor multiplies those rates; where counts are"
-    " small it leans on that of the region above."
+    "Counts are yearly means, and expected is what the given rates imply. The factor multiplies"
+    " those rates; where counts are small it leans on that of the region above."
 )
 
 

@@ -76,13 +76,12 @@ def _rows(figures: Figures) -> Iterator[tuple[Heading, Numbers]]:
 
 
 def _deaths_so_far(figures: Figures, both: Numbers) -> Numbers:
-    """(area, year, sex, and one unused), where the result has every year's deaths."""
+    """(area, year, males | females | both), where the result has every year's deaths."""
     deaths = figures.exact("hiv", adds_up=True, everywhere=True, sex=SEXES).arrays["aids_deaths"]
     so_far = np.roll(np.cumsum(deaths[figures.chosen], axis=1), 1, axis=1)
     so_far[:, 0] = 0
-    so_far[
-        :, np.array(figures.years) - figures.source.settings["start"] != np.arange(both.shape[1])
-    ] = np.nan
+    elapsed = np.array(figures.years) - figures.source.settings["start"]
+    so_far[:, elapsed != np.arange(len(elapsed))] = np.nan
     sexes = figures.parts(so_far[..., None], both[..., None])[..., 0]
     return np.concatenate([sexes, both[..., None]], axis=-1)
 
@@ -114,5 +113,5 @@ def stages(figures: Figures) -> Iterator[Table]:
         "Adults with HIV by CD4 count and sex",
         "CD4 cells per \N{MICRO SIGN}l",
         [*rows, Heading("All stages", is_total=True)],
-        np.concatenate([cells, cells.sum(axis=2, keepdims=True)], axis=2),
+        layouts.with_total(cells),
     )

@@ -57,12 +57,16 @@ def rounded_ages(
     if not ages:
         return [], np.empty((*whole.shape[:2], 0, 3))
     cells = figures.parts(exact, whole)
-    total = cells.sum(axis=2, keepdims=True)
     if figures.open_age in ages:
         last = ages.index(figures.open_age)
         cells[:, :, last] = cells[:, :, last:].sum(axis=2)
         cells, ages = cells[:, :, : last + 1], ages[: last + 1]
-    return [*age_rows(ages), ALL_AGES], np.concatenate([cells, total], axis=2)
+    return [*age_rows(ages), ALL_AGES], with_total(cells)
+
+
+def with_total(cells: Numbers) -> Numbers:
+    """(area, year, row, ...), with the sum of the rows as a last one."""
+    return np.concatenate([cells, cells.sum(axis=2, keepdims=True)], axis=2)
 
 
 def by_year_and_sex(
@@ -79,15 +83,7 @@ def age_table(
 ) -> Table:
     """Ages down, and years and sexes across. `whole` is for all the result's years."""
     rows, cells = by_age(figures, table, column, whole[:, figures.at_across], figures.across)
-    laid_out = by_year_and_sex(figures, kind, title, "Age", rows, cells)
-    return without_empty_ages(laid_out) if table in ("households", "labour") else laid_out
-
-
-def without_empty_ages(table: Table) -> Table:
-    """Less the first and the last ages, if nobody counts at them in any area."""
-    counts = np.count_nonzero(table.values[:, :-1] > 0, axis=(0, 2)) > 0
-    within = np.logical_or.accumulate(counts) & np.logical_or.accumulate(counts[::-1])[::-1]
-    return table.keeping([*within.tolist(), True], [True] * len(table.columns))
+    return by_year_and_sex(figures, kind, title, "Age", rows, cells)
 
 
 def area_rows(figures: Figures) -> list[Heading]:

@@ -22,9 +22,14 @@ def growth(before: Numbers, after: Numbers, years: Numbers | float) -> Numbers:
     return np.where(np.isfinite(rate), rate, np.nan)
 
 
+def _latest_growth(figures: Figures, exact: Numbers) -> Numbers:
+    """(area, year): since the year before it in the result."""
+    return growth(np.roll(exact, 1, axis=1), exact, np.diff(figures.years, prepend=np.nan))
+
+
 def totals(figures: Figures) -> Iterator[Table]:
     exact, years = figures.exact_people()[..., 2], np.array(figures.years, float)
-    latest = growth(np.roll(exact, 1, axis=1), exact, np.diff(years, prepend=np.nan))
+    latest = _latest_growth(figures, exact)
     mean = growth(exact[:, :1], exact, years - years[0])
     over, first = "Growth, % a year", figures.years[0]
     is_yearly = (np.diff(years) == 1).all()
@@ -119,6 +124,8 @@ def urban_and_rural(figures: Figures) -> Iterator[Table]:
     if not figures.has("urban_rural"):
         return
     kinds = dict(zip(("urban", "rural"), np.moveaxis(figures.urban_and_rural(), 2, 0), strict=True))
+    exact = figures.exact("urban_rural", adds_up=True).arrays
+    difference = _latest_growth(figures, exact["urban"]) - _latest_growth(figures, exact["rural"])
     columns = [
         *(
             each
@@ -127,6 +134,7 @@ def urban_and_rural(figures: Figures) -> Iterator[Table]:
         ),
         (Heading("All", is_total=True), figures.people()[..., 2]),
         figures.column("percent_urban"),
+        (Heading("Urban less rural growth", unit="% a year", decimals=2), difference),
     ]
     charts = [
         Lines(

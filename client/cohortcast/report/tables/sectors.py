@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cohortcast.report.figures import SEXES, Figures
-from cohortcast.report.source import Numbers
+from cohortcast.report.source import Cube, Numbers
 from cohortcast.report.table import Heading, Lines, Table
 from cohortcast.report.tables import layouts
 
@@ -18,6 +18,18 @@ def _by_sex(figures: Figures, table: str, measure: str, over: str) -> list[tuple
         return [figures.column(measure, over)]
     *sexes, (total, both) = layouts.sex_columns(figures.by_sex(table, measure), over, measure)
     return [*sexes, (total._replace(key=measure), both)]
+
+
+def _by_age(figures: Figures, table: str, column: str, who: str) -> Table:
+    title, whole = f"{who} by age and sex", figures.by_sex(table, column)
+    return _without_empty_ages(layouts.age_table(figures, table, title, table, column, whole))
+
+
+def _without_empty_ages(table: Table) -> Table:
+    """Less the first and the last ages, if nobody counts at them in any area."""
+    counts = np.count_nonzero(table.values[:, :-1] > 0, axis=(0, 2)) > 0
+    within = np.logical_or.accumulate(counts) & np.logical_or.accumulate(counts[::-1])[::-1]
+    return table.keeping([*within.tolist(), True], [True] * len(table.columns))
 
 
 def _is_projected(figures: Figures, measure: str) -> bool:
@@ -38,26 +50,54 @@ def schools(figures: Figures) -> Iterator[Table]:
     ]
     notes = [layouts.flow_note(figures, "New teachers")]
     yield figures.by_year("schools", "Pupils and teachers", "people", columns, charts, notes=notes)
-    if not figures.has("education"):
-        return
+    if figures.has("education"):
+        yield from _by_level(figures)
+
+
+def _by_level(figures: Figures) -> Iterator[Table]:
     found = figures.exact(
         "education", adds_up=True, year=figures.across, school_level=None, sex=SEXES
     )
-    rows = [*map(Heading, found.labels["school_level"]), Heading("All levels", is_total=True)]
-
-    def with_total(exact: Numbers, whole: Numbers) -> Numbers:
-        levels = figures.parts(exact, whole[:, figures.at_across])
-        return np.concatenate([levels, levels.sum(axis=2, keepdims=True)], axis=2)
-
-    pupils = with_total(found.arrays["pupils"], figures.by_sex("education", "pupils"))
-    yield layouts.by_year_and_sex(
-        figures, "schools", "Pupils by level and sex", "Level", rows, pupils
+    levels, at = found.labels["school_level"], figures.at_across
+    rows = [*map(Heading, levels), Heading("All levels", is_total=True)]
+    by_age = figures.exact(
+        "pupils", adds_up=True, year=figures.across, school_level=levels, age=None, sex=SEXES
     )
-    teachers = with_total(
-        found.arrays["teachers"].sum(axis=-1, keepdims=True), figures.measure("teachers")[..., None]
-    )
-    years, values = layouts.years_across(figures.across), teachers[..., 0].swapaxes(1, 2)
-    yield figures.table("schools", "Teachers by level", "people", "Level", rows, years, values)
+    for name, who in (("pupils", "Pupils"), ("school_age", "Population of school age")):
+        counts = figures.parts(found.arrays[name], figures.by_sex("education", name)[:, at])
+        if name == "pupils":
+            title, cells = "Pupils by level and sex", layouts.with_total(counts)
+            yield layouts.by_year_and_sex(figures, "schools", title, "Level", rows, cells)
+        if by_age.labels["age"]:
+            yield _by_single_age(figures, who, by_age, name, counts)
+    for name in ("teachers", "new_teachers"):
+        exact = found.arrays[name].sum(axis=-1, keepdims=True)
+        counts = layouts.with_total(figures.parts(exact, figures.measure(name)[:, at, None]))
+        yield figures.table(
+            "schools",
+            f"{figures.name(name).title} by level",
+            "people",
+            "Level",
+            rows,
+            layouts.years_across(figures.across),
+            counts[..., 0].swapaxes(1, 2),
+            notes=[layouts.flow_note(figures, "New teachers")] * (name == "new_teachers"),
+        )
+
+
+def _by_single_age(figures: Figures, who: str, found: Cube, name: str, by_level: Numbers) -> Table:
+    """Each level's ages add up to its rounded `by_level`. Those of other levels have no value."""
+    order = np.argsort(found.labels["age"])
+    cells = figures.parts(found.arrays[name][:, :, :, order], by_level)
+    rows = [
+        Heading(str(age), level)
+        for level in found.labels["school_level"]
+        for age in sorted(found.labels["age"])
+    ]
+    total = by_level.sum(axis=2, keepdims=True)
+    cells = np.concatenate([cells.reshape(*cells.shape[:2], len(rows), 3), total], axis=2)
+    title, rows = f"{who} by single age and sex", [*rows, layouts.ALL_AGES]
+    return layouts.by_year_and_sex(figures, "schools", title, "Age", rows, cells)
 
 
 def households(figures: Figures) -> Iterator[Table]:
@@ -73,11 +113,7 @@ def households(figures: Figures) -> Iterator[Table]:
         "households", "Households and dwellings", "", columns, charts, notes=notes
     )
     if figures.has("households"):
-        title, heads = (
-            "Heads of household by age and sex",
-            figures.by_sex("households", "households"),
-        )
-        yield layouts.age_table(figures, "households", title, "households", "households", heads)
+        yield _by_age(figures, "households", "households", "Heads of household")
 
 
 def work(figures: Figures) -> Iterator[Table]:
@@ -92,8 +128,7 @@ def work(figures: Figures) -> Iterator[Table]:
     charts = [figures.chart(*titles, title=title), figures.chart("new_jobs")]
     yield figures.by_year("labour", title, "people", columns, charts, notes=notes)
     for name, title in titles.items() if figures.has("labour") else ():
-        whole = figures.by_sex("labour", name)
-        yield layouts.age_table(figures, "labour", f"{title} by age and sex", "labour", name, whole)
+        yield _by_age(figures, "labour", name, title)
 
 
 def other_counts(figures: Figures) -> Iterator[Table]:
@@ -112,4 +147,4 @@ def other_counts(figures: Figures) -> Iterator[Table]:
             table = layouts.by_year_and_sex(
                 figures, "rates", f"{name} by age and sex", "Age", rows, cells
             )
-            yield layouts.without_empty_ages(table)
+            yield _without_empty_ages(table)
