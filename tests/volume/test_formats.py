@@ -15,7 +15,7 @@ import cohortcast
 from tests.client.projections import AWKWARD_NAMES, command
 from tests.outside import ROOT
 from tests.tables import country
-from tests.volume.printed import csv_tables, titled
+from tests.volume.printed import csv_tables, published, titled
 
 MARKUP = '#panic("x") *a* $b$ </w:t> {0}'
 NAMES = [*AWKWARD_NAMES, MARKUP, "Ἀττική", "Якутия", "北京市", "القاهرة", "दिल्ली", "bell\x07"]
@@ -153,6 +153,19 @@ def test_results_of_the_last_release_publish_alike_from_every_format(tmp_path):
         found.append({path.name: path.read_bytes() for path in (folder / "tables").iterdir()})
     assert found[0] == found[1] == found[2]
     assert len(found[0]) > 5
+
+
+def test_ages_keep_their_order_wherever_a_block_of_a_csv_file_starts(tmp_path, monkeypatch):
+    result = cohortcast.run(
+        country(end=2022, uncertainty={"draws": 8, "measures": ["tfr", "age-sex"]})
+    )
+    result.save(tmp_path, report=False)
+    start = "Population by age and sex, 80% intervals"
+    whole = titled(published(result, tmp_path, regions=["b"]), start)
+    for size in (6000, 7000, 8000):
+        monkeypatch.setattr("cohortcast.storage.csv_files._BLOCK_BYTES", size)
+        in_blocks = published(cohortcast.load(tmp_path), tmp_path, regions=["b"])
+        assert titled(in_blocks, start).equals(whole)
 
 
 def test_the_command_takes_lists_and_ranges(tmp_path):

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cohortcast.report.names import in_quotes, joined
+from cohortcast.report.table import MINUS
 
 Settings = Mapping[str, Any]
 
@@ -124,7 +125,7 @@ _METHODS = {
     "constant": "the method of constant shares",
     "shift-share": "the shift-share method",
     "share-of-growth": "the share-of-growth method",
-    "fading-trend": "a trend in each share that fades",
+    "fading-trend": "a fading trend in each share",
     "durations": "the time since infection",
     "stages": "CD4 stages and the time on treatment",
 }
@@ -262,9 +263,9 @@ def _is_by_year(value: object) -> bool:
 
 def _in_words(value: Any) -> str:
     if isinstance(value, int | float):
-        return f"{value:,.10g}"
+        return f"{value:,.10g}".replace("-", MINUS)
     if _is_by_year(value):
-        points = [f"{its:,.10g} in {year}" for year, its in sorted(value.items())]
+        points = [f"{_in_words(its)} in {year}" for year, its in sorted(value.items())]
         if len(points) > 6:
             return f"given for {len(points)} years, from {points[0]} to {points[-1]}"
         return joined(points) + (

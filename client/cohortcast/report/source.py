@@ -132,9 +132,16 @@ class _Axis:
         """Of the label of each of `rows`, or -1."""
         labels, codes = _coded(column)
         codes = codes[rows]
-        for used in np.flatnonzero(np.bincount(codes)).tolist() if self.grows else ():
-            self._places.setdefault(labels[used], len(self._places))
-        return np.array([self._places.get(label, -1) for label in labels], np.intp).take(codes)
+        places = self._of(labels).take(codes)
+        if self.grows and len(new := codes[places < 0]):
+            # The codes are in the order of the whole batch, which may start anywhere in a table.
+            for first in np.sort(np.unique(new, return_index=True)[1]).tolist():
+                self._places.setdefault(labels[new[first]], len(self._places))
+            return self._of(labels).take(codes)
+        return places
+
+    def _of(self, labels: list[Any]) -> Indices:
+        return np.array([self._places.get(label, -1) for label in labels], np.intp)
 
 
 def _coded(column: pa.Array) -> tuple[list[Any], NDArray[np.int32]]:

@@ -21,6 +21,7 @@ from cohortcast.volume.blocks import Numbered, Volume, runs
 _INK, _SOFT = "#17365D", "#55626E"
 _MOST_LINKS = 65_000  # on one sheet
 _WIDTH = 12
+_MOST_ON_ONE_PAGE, _COLUMNS_A_PAGE = 12, 9  # in threes, so that a year's sexes are printed together
 
 Style = Callable[..., Any]
 
@@ -68,6 +69,7 @@ def _sheet(book: Any, name: str) -> Any:
     page.hide_gridlines(2)
     page.set_paper(9)  # A4
     page.set_landscape()
+    page.set_margins(0.4, 0.4, 0.4, 0.4)
     page.repeat_columns(0)
     return page
 
@@ -76,7 +78,13 @@ def _set_widths(page: Any, tables: Sequence[Numbered]) -> None:
     rows = [row for each in tables for row in each.table.rows]
     longest = max(len(row.text) + len(row.unit) + 2 * row.depth for row in rows)
     page.set_column(0, 0, min(max(longest + 4, _WIDTH), 60))
-    page.set_column(1, max(len(each.table.columns) for each in tables), _WIDTH + 1)
+    columns = max(len(each.table.columns) for each in tables)
+    page.set_column(1, columns, _WIDTH + 1)
+    if columns <= _MOST_ON_ONE_PAGE:
+        page.fit_to_pages(1, 0)
+    else:
+        page.set_print_scale(68)
+        page.set_v_pagebreaks(list(range(1 + _COLUMNS_A_PAGE, 1 + columns, _COLUMNS_A_PAGE)))
 
 
 def _write_table(page: Any, top: int, it: Numbered, source: str, style: Style) -> tuple[int, int]:
