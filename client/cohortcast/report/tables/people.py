@@ -24,7 +24,8 @@ def growth(before: Numbers, after: Numbers, years: Numbers | float) -> Numbers:
 
 def _latest_growth(figures: Figures, exact: Numbers) -> Numbers:
     """(area, year): since the year before it in the result."""
-    return growth(np.roll(exact, 1, axis=1), exact, np.diff(figures.years, prepend=np.nan))
+    years = np.array(figures.years, float)
+    return growth(np.roll(exact, 1, axis=1), exact, np.diff(years, prepend=np.nan))
 
 
 def totals(figures: Figures) -> Iterator[Table]:
