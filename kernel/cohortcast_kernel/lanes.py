@@ -39,7 +39,7 @@ Numbers = Any
 
 def aligned(*shape: int) -> Floats32:
     """An uninitialised array in which no lanes lie across a cache line."""
-    room = np.empty(4 * math.prod(shape) + CACHE_LINE, np.uint8)
+    room = np.empty(4 * math.prod(shape) + CACHE_LINE, np.uint8).data
     address = ctypes.addressof(ctypes.c_char.from_buffer(room))  # quicker than NumPy's own ways
     return np.ndarray(shape, np.float32, room, -address % CACHE_LINE)
 

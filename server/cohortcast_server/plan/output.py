@@ -19,6 +19,7 @@ _NEEDS = {
     "differences": "uncertainty.baseline",
     "probabilities": "uncertainty.thresholds or uncertainty.peak",
     "urban_rural": "[urban]",
+    "pupils": "[education]",
     "derived": "[hiv], [urban] or a sector",
     "hiv_stages": 'hiv.model = "stages"',
     "base": "a repair under [base]",
