@@ -114,6 +114,7 @@ READ_RIGHT = {
     + lines(LABELS, F, "", LABELS, M),
     "sex and age in one label": "variable,value\n" + lines(BOTH, F + M),
     "marks of footnotes": HEAD + lines([*LABELS[:-1], "85+ 1)"], [f"{F[0]}⁴", *F[1:]], M),
+    "a total with no label": f"{HEAD}{BODY},{sum(F)},{sum(M)}\n",
     "some counted again": f"{HEAD}{BODY}of which 100+,3,1\n",
     "two kinds of unknown": f"{HEAD}{BODY}Not stated,0,0\nDon't know,0,0\n",
     "varones and mujeres": "Edad,V,Mujeres\n" + lines(LABELS, M, F),
@@ -186,6 +187,9 @@ def test_a_population_that_cannot_be_proved_is_refused(message, tmp_path):
 DOUBTED = {
     '"De jure", "De facto" are taken as regions': ",De jure,,De facto,\nAge,F,M,F,M\n"
     + lines(LABELS, F, M, *OTHER),
+    '"Low", "High" are taken as regions': across("Variant", BOTH)
+    + across("Low", F, M)
+    + across("High", *OTHER),
     "subtotals over region": f"Province,District,{HEAD}"
     + lines("P", "Total", LABELS, plus(A, B), plus(C, D))
     + lines("P", "North", LABELS, A, C)
@@ -295,6 +299,8 @@ INDICATORS = "Time,Births,LEx,Deaths,DeathsMale,DeathsFemale,NetMigration\n2020,
         ),
         ("fertility.asfr", "age,rate\n15-29,.1\n30-49,.05\nTFR,2.5\n", {(15,): 0.1, (30,): 0.05}),
         ("migration.net", "Jahr;Zuzüge;Fortzüge;Saldo\n2020;1;7;-  6\n", {(2020,): -6}),
+        ("migration.net", "Year,Net\n2019,5\n2020,6\n2019-2020,11\n", {(2019,): 5, (2020,): 6}),
+        ("fertility.tfr", ",2010,2020,Change 2010-2020\nTFR,3,2,-1\n", {(2010,): 3, (2020,): 2}),
         ("hiv.cd4_mortality", "cd4,rate\n>500,.1\n<50,.9\n", {(500,): 0.1, (0,): 0.9}),
     ],
 )
@@ -314,6 +320,7 @@ def test_each_setting_finds_its_own_values(setting, text, expected, tmp_path):
             {},
             '"45-59" overlaps',
         ),
+        ("fertility.tfr", "Woreda,2020,2025\n1,2.5,2.4\n2,2.1,2\n", {}, "Woreda has"),
         ("mortality.e0", "year,e65\n2020,21\n", {}, "which is not e0"),
         ("migration.net", "year,Emigrants\n2020,21\n", {}, "which is not net"),
         ("migration.net", "year,Arrivals,Departures,Total\n2020,5,3,8\n", {}, "any of"),

@@ -127,7 +127,8 @@ def guess_roles(sheet: Sheet, task: Task) -> Roles:
             is_first = column.number == 1 and not roles.keys and numeric != [column]
             is_measure = task.expected.fit(column.name) > 0 or read_heading(column.name).labels
             needed = task.expected.required if is_chosen else ()
-            free = [key for key in free if (is_first and not is_measure) or key in needed]
+            needed = task.expected.varies_by if is_first and not is_measure else needed
+            free = [key for key in free if key in needed]
         is_alone = not roles.keys and task.expected.regions_add_up and "age" in across
         is_stub = not has_name and column not in is_value and column.number < numeric[-1].number
         if free and (seen := _key_by_content(column.text, rows, free)):

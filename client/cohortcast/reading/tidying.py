@@ -67,14 +67,14 @@ def _prove(table: Long, task: Task) -> None:
         tiling.tile_ages(table, task)
         if task.expected.regions_add_up:
             tiling.require_all_ages(table, task)
-    _doubt_regions_in_headings(table, task)
+    _doubt_unnamed_regions(table, task)
     totals.prove_totals(table, task)
     figures.refuse_text(table)
     figures.apply_unit(table, task)
     totals.share_out_unknowns(table, task)
     _drop_needless_keys(table, task)
     if not len(table.values):
-        raise InputError("it has no values.")
+        raise InputError("it has no values, or only totals over one key or another.")
     for key in (key for key in task.expected.required if key not in table.keys):
         raise task.ask(
             f"it has no split by {key}, which {task.setting} needs. Name the column that holds it"
@@ -86,17 +86,20 @@ def _prove(table: Long, task: Task) -> None:
     _account_for_columns(table, task)
 
 
-def _doubt_regions_in_headings(table: Long, task: Task) -> None:
-    """A few names above the columns may as well be two counts of the same people."""
-    is_named = "region" in map(words.key_of, table.sheet.columns[0].heading)
-    is_told = is_named or task.around.has_tree or "value" in task.source.columns
-    if "region" in table.roles.across and task.expected.regions_add_up and not is_told:
-        names = table.keys["region"].labels
-        if 1 < len(names) < 5 and Special.TOTAL not in names:
-            task.warnings.append(
-                f"the headings {listed(names)} are taken as regions, and are added up. If they are"
-                ' not, choose one with where = { region = "..." }.'
-            )
+def _doubt_unnamed_regions(table: Long, task: Task) -> None:
+    """A few names that nothing calls regions may as well be two counts of the same people."""
+    columns = table.roles.keys.get("region", [])
+    if not (columns or "region" in table.roles.across) or task.around.has_tree:
+        return
+    headings = (columns or table.sheet.columns)[0].heading
+    is_chosen = ("region" if columns else "value") in {*task.source.columns, *task.layout.columns}
+    names = table.keys["region"].labels
+    is_proved = is_chosen or Special.TOTAL in names or "region" in map(words.key_of, headings)
+    if task.expected.regions_add_up and 1 < len(names) < 5 and not is_proved:
+        task.warnings.append(
+            f"{listed(names)} are taken as regions, and are added up. If they are not regions,"
+            ' choose one with where = { region = "..." }.'
+        )
 
 
 def _drop_needless_keys(table: Long, task: Task) -> None:

@@ -40,7 +40,7 @@ def find_unnamed_totals(table: Long, task: Task) -> None:
     for key in {"sex", "age"} & {*table.keys} if task.counts_people else ():
         labels = table.keys[key].labels
         bare = sorted(it for it in labels if isinstance(it, Span) and it == Span(it.start))
-        strange = [it for it in labels if isinstance(it, Unreadable) and it.label]
+        strange = [it for it in labels if isinstance(it, Unreadable)]
         doubted = strange[:5] + (bare[-1:] + bare[:1] if len(labels) > _FEWEST_AGES else [])
         if not doubted or len(labels) < 3 or Special.TOTAL in labels:
             continue

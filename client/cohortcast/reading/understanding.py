@@ -112,7 +112,11 @@ def _choose_dates(table: Long, task: Task) -> None:
             shift = round(days / 360) if abs(days) >= 360 - _NEAR_DAYS else 0  # 31 December
             years[label], offsets[label] = Span(year.start + shift), abs(days - 360 * shift)
     known = {year for year in years.values() if isinstance(year, Span)}
-    wanted = set(years.values())
+    # A period beside its own years is their sum, or the change over them.
+    spanning = (it for it in known if it.width and Span(it.start) in known)
+    wanted = set(years.values()) - {
+        it for it in spanning if {Span(it.end - 1), Span(it.end)} & known
+    }
     if task.setting == "base.population" and len(wanted) > 1 and known:
         if Span(around.start) not in known:
             told = f"it has the years {listed(sorted(known))}, and none is start. Choose one."

@@ -56,7 +56,7 @@ MALE = vocabulary(
 )
 TOTAL = vocabulary(
     "t tl hm mf tot total totals totaux totales totais all both persons sum ensemble tous todos "
-    "todas ambos insgesamt gesamt zusammen summe alle beide totalt totaal totale"
+    "todas ambos insgesamt gesamt zusammen summe alle beide totalt totaal totale subtotal"
 )
 # Words that stand beside one of TOTAL, as in "All ages" and "Les deux sexes".
 BESIDE_TOTAL = vocabulary(
