@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+EXTRA ?= dev
 BIN := $(VENV)/bin
 
 .PHONY: demo test floors bench lint stubs docs
@@ -12,9 +13,9 @@ test: $(VENV)/.dev
 
 # The tests, with the oldest release of each dependency that pyproject.toml allows.
 floors: | $(BIN)/python
-	sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '[a-z-]*>=[0-9.]*' | tr '>' = \
+	sed -n '/^dependencies/,/^test/p' pyproject.toml | grep -o '[a-z-]*>=[0-9.]*' | tr '>' = \
 		>$(VENV)/floors.txt
-	PIP_CONSTRAINT=$(abspath $(VENV))/floors.txt $(MAKE) test VENV=$(VENV)/floors
+	PIP_CONSTRAINT=$(abspath $(VENV))/floors.txt $(MAKE) test VENV=$(VENV)/floors EXTRA=test
 
 bench: $(VENV)/.dev
 	$(BIN)/pytest benchmarks --benchmark-columns=min,median,rounds
@@ -47,7 +48,7 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$(EXTRA)]'
 	touch $@ $(VENV)/.product
 
 # Stubs run on their generator's grpcio and protobuf or later, so it is an old one, kept apart.
