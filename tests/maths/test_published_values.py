@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 from scipy.optimize import brentq
 
 from cohortcast_kernel import mortality
@@ -64,7 +65,7 @@ def book_table(family, sex, index):
     first, second = cumulative[eighty : eighty + 2]
     groups = np.arange(8)[:, None] + np.linspace(0, 1, 26)
     old = lx[eighty] * np.exp(-first * ((second / first) ** groups - 1) / (second / first - 1))
-    return lx, np.append(below, np.trapezoid(old, dx=0.2))
+    return lx, np.append(below, trapezoid(old, dx=0.2))
 
 
 def book_survivors(case, index):

@@ -9,8 +9,8 @@ from cohortcast_kernel.mortality import old_age
 from cohortcast_kernel.mortality.graduation import infant_share
 from cohortcast_kernel.mortality.survival_terms import EXTRA_ENTRIES, INFANT, UNDER_FIVE, V
 
-# Keeps v finite where nobody survives.
-_LEAST_SURVIVAL = 1e-30
+# Where nobody survives, it keeps v so small that float32 can hold v times the people.
+_LEAST_SURVIVAL = 1e-20
 
 
 def terms_from_survival(ratios: Floats, bounds: ArrayLike, step: int, open_age: int) -> Floats:

@@ -169,10 +169,9 @@ def _survivors(its: _Register, age: _Age, entry: _Age) -> tuple[Number, Number, 
     hers, his = its.j + terms[FEMALE, V, entry], its.j + terms[MALE, V, entry]
     late = late_factor(its.error, age)
     shared = late / (hers * his)
-    female = women * max(its.j - terms[FEMALE, U, entry], 0.0)
-    male = men * max(its.j - terms[MALE, U, entry], 0.0)
-    # Where nobody survives, v is so large that any other order could overflow.
-    return women * late, female * (his * shared), male * (hers * shared)
+    female = women * max(its.j - terms[FEMALE, U, entry], 0.0) * his
+    male = men * max(its.j - terms[MALE, U, entry], 0.0) * hers
+    return women * late, female * shared, male * shared
 
 
 @part
