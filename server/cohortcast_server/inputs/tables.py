@@ -226,9 +226,11 @@ def _widths(setting: str, table: pa.Table, name: str, labels: list[int]) -> Ints
     misfits = (gaps < 0) | ((gaps > 0) & (widths[:-1] > 0) & (key == "age"))
     if misfits.any():
         at = int(misfits.argmax())
+        rule = "Periods must not overlap. Give a rolling mean its middle year."
+        rule = "Groups must not overlap, and no age may be left out." if key == "age" else rule
         raise InputError(
             f"In {setting}, {key}={labels[at]} has a width of {widths[at]}, but the next {key} is"
-            f" {labels[at + 1]}. Groups must not overlap, and no age may be left out."
+            f" {labels[at + 1]}. {rule}"
         )
     return widths
 
