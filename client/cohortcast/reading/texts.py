@@ -77,7 +77,6 @@ def _parents(regions: Coded, parents: Coded, task: Task) -> Coded:
 def _shares(cells: Coded, task: Task) -> pa.Array:
     shares = np.array([min(both_ways(label)) for label in cells.labels], float)
     if np.isinf(shares).any():
-        raise InputError(
-            f"the share {quoted(cells.labels[np.isinf(shares).argmax()])} is no number."
-        )
+        label = cells.labels[int(np.isinf(shares).argmax())]
+        raise InputError(f"the share {quoted(label)} is no number.")
     return to_arrow(shares[cells.codes] * (task.source.scale or 1), ~np.isnan(shares)[cells.codes])

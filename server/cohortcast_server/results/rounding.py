@@ -44,7 +44,7 @@ def rounded(accounts: Accounts, geography: Geography) -> Accounts:
     for year in range(cells.shape[1]):
         checkpoint()
         cells[:, year : year + 1] = round_tree(cells[:, year : year + 1], geography.tree.parent)
-    counts = {"population": cells.sum(axis=(2, 3)), BANDS: cells}
+    counts: dict[str, Reals] = {"population": cells.sum(axis=(2, 3)), BANDS: cells}
     exact = np.stack([accounts[name] for name in FLOWS], axis=-1)
     whole = _whole_flows(exact, change(counts["population"]), geography)
     counts |= dict(zip(FLOWS, np.moveaxis(whole, -1, 0), strict=True))
@@ -56,7 +56,7 @@ def rounded(accounts: Accounts, geography: Geography) -> Accounts:
 
 
 def _whole_groups(
-    exact: Accounts, whole: dict[str, Floats], geography: Geography
+    exact: Accounts, whole: dict[str, Reals], geography: Geography
 ) -> dict[str, Floats]:
     """The units' groups add up to their `whole` counts. `adjustment` takes up the rounding."""
     units, groups = geography.units, len(exact.layout.groups)
