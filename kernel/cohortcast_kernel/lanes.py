@@ -160,7 +160,7 @@ def _only_in_kernels(name: str) -> Callable[..., Number]:
 bits_of, from_bits = _only_in_kernels("bits_of"), _only_in_kernels("from_bits")
 as_whole, as_real = _only_in_kernels("as_whole"), _only_in_kernels("as_real")
 any_lane = _only_in_kernels("any_lane")
-# A number as lanes. A variable that starts as a number would have its callees compiled twice.
+# A number as lanes, where its type must not be left to the compiler to widen.
 in_every_lane = _only_in_kernels("in_every_lane")
 # The numbers first, first + 1, ... as bits.
 counting_from = _only_in_kernels("counting_from")

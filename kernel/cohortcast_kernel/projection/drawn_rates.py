@@ -7,7 +7,7 @@ import numpy as np
 
 from cohortcast_kernel.arrays import Floats, Floats32, Ints
 from cohortcast_kernel.jit import chosen_by_class, part
-from cohortcast_kernel.lanes import LANES, Number, aligned, in_lanes, of_step
+from cohortcast_kernel.lanes import LANES, Number, aligned, in_every_lane, in_lanes, of_step
 from cohortcast_kernel.noise.elementary import exp
 from cohortcast_kernel.projection.terms import RUP, Method, Rates, Year, year_of
 from cohortcast_kernel.vectors import SIDE, mix_block, turn_block
@@ -114,7 +114,7 @@ def _own_year(
         shared.newborns,
         shared.transitions,
         shared.fertility_factor,
-        1.0 if len(own.loading) else shared.mortality_factor,
+        in_every_lane(1.0) if len(own.loading) else shared.mortality_factor,
     )
 
 
