@@ -58,7 +58,11 @@ def run(
 
 
 def check(projection: ProjectionLike, server: str | None = None) -> pb.CheckResponse:
-    """Validate and size a projection without running it. It takes and raises what `run` does.
+    """Validate and size a projection without running it. It raises what `run` would.
+
+    Args:
+        projection: As for `run`.
+        server: HOST:PORT of the server whose limits apply. By default those of this process.
 
     Returns:
         How it was read: `tables`, `size`, `quality`, `warnings` and `notes`.
@@ -207,7 +211,7 @@ class Client:
         self._remote = Remote(server, **connection)
 
     def run(self, projection: ProjectionLike) -> Result:
-        """As `cohortcast.run`."""
+        """The `Result` of a projection, which is given as to `cohortcast.run`."""
         job = Job(projection)
         return _gathered(job, self._remote.project(job.upload))
 
@@ -215,13 +219,18 @@ class Client:
         """A table's name and some of its rows, as they arrive; nothing is kept.
 
         The result is whole only if the loop ends with no error. Warnings go to `warnings.warn`.
+
+        Example:
+            with cohortcast.Client("127.0.0.1:50051") as client:
+                for table, rows in client.batches("examples/lesotho"):
+                    print(table, len(rows))
         """
         job = Job(projection)
         yield from _batches(job, self._remote.project(job.upload))
         _warn(job)
 
     def check(self, projection: ProjectionLike) -> pb.CheckResponse:
-        """As `cohortcast.check`."""
+        """How a projection was read and how large it is, as from `cohortcast.check`."""
         job = Job(projection)
         return job.checked(self._remote.check(job.upload))
 
@@ -230,6 +239,7 @@ class Client:
         return self._remote.describe()
 
     def close(self) -> None:
+        """End the connection. Leaving a `with` block does this."""
         self._remote.close()
 
     def __enter__(self) -> Self:
@@ -244,6 +254,10 @@ class AsyncClient:
 
     Any number of calls may be gathered: `max_calls` of them (default 32) are in flight at a time.
 
+    Args:
+        server: HOST:PORT.
+        connection: As for `Client`.
+
     Example:
         async with cohortcast.AsyncClient("127.0.0.1:50051") as client:
             results = await asyncio.gather(*map(client.run, projections))
@@ -253,7 +267,7 @@ class AsyncClient:
         self._remote = AsyncRemote(server, **connection)
 
     async def run(self, projection: ProjectionLike) -> Result:
-        """As `cohortcast.run`."""
+        """The `Result` of a projection, which is given as to `cohortcast.run`."""
 
         def run(remote: Remote, cancellation: Cancellation) -> Result:
             job = Job(projection)
@@ -275,7 +289,7 @@ class AsyncClient:
         _warn(job)
 
     async def check(self, projection: ProjectionLike) -> pb.CheckResponse:
-        """As `cohortcast.check`."""
+        """How a projection was read and how large it is, as from `cohortcast.check`."""
 
         def check(remote: Remote, cancellation: Cancellation) -> pb.CheckResponse:
             job = Job(projection)
@@ -288,6 +302,7 @@ class AsyncClient:
         return await self._remote.call(Remote.describe)
 
     async def close(self) -> None:
+        """End the connection. Leaving an `async with` block does this."""
         await self._remote.close()
 
     async def __aenter__(self) -> Self:

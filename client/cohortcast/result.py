@@ -69,7 +69,19 @@ class Result:
     def scan(
         self, name: str, regions: Sequence[str] | None = None, columns: Sequence[str] | None = None
     ) -> pa.Table:
-        """Some regions and columns of a table. The rest of a stored one is never held in memory."""
+        """Some regions and columns of a table. The rest of a stored one is never held in memory.
+
+        Args:
+            name: One of `tables`.
+            regions: Their codes. By default all.
+            columns: In the order wanted. By default all.
+
+        Returns:
+            The rows. Counts are persons, and flows total the step that starts in `year`.
+
+        Example:
+            cohortcast.load("results").scan("totals", columns=["year", "population"])
+        """
         batches = self.batches(name, regions, columns)
         whole = plain_schema(self._tables.schema(name))
         schema = whole if columns is None else pa.schema([whole.field(each) for each in columns])
@@ -82,7 +94,11 @@ class Result:
     def batches(
         self, name: str, regions: Sequence[str] | None = None, columns: Sequence[str] | None = None
     ) -> Iterator[pa.RecordBatch]:
-        """As `scan`, a part at a time."""
+        """The rows that `scan` gives for the same arguments, a part at a time.
+
+        Example:
+            sum(len(rows) for rows in cohortcast.load("results").batches("population"))
+        """
         _require(name, self.tables, "This result has no table")
         every = self._tables.schema(name).names
         wanted = every if columns is None else list(columns)
@@ -99,11 +115,19 @@ class Result:
         )
 
     def to_pandas(self, name: str) -> pd.DataFrame:
-        """One table as a pandas data frame."""
+        """The table of that `name`, as a pandas data frame.
+
+        Example:
+            cohortcast.load("results").to_pandas("totals").set_index("year").population
+        """
         return self[name].to_pandas()
 
     def to_polars(self, name: str) -> pl.DataFrame:
-        """One table as a polars data frame."""
+        """The table of that `name`, as a polars data frame.
+
+        Example:
+            cohortcast.load("results").to_polars("totals").select("year", "births")
+        """
         import polars as pl
 
         return pl.DataFrame(self[name])
@@ -111,7 +135,19 @@ class Result:
     def pyramid(
         self, *, region: str | None = None, year: int | None = None, scenario: str | None = None
     ) -> Chart:
-        """A chart of people by age and sex. It shows in a notebook, and saves as SVG or PNG."""
+        """Draw the people by age and sex.
+
+        Args:
+            region: Its code or name. By default the top one.
+            year: By default the last.
+            scenario: By default "main".
+
+        Returns:
+            A chart that shows in a notebook, and saves as SVG or PNG.
+
+        Example:
+            cohortcast.load("results").pyramid(year=2016).save("pyramid.svg")
+        """
         from cohortcast.report.charts import pyramid
 
         return pyramid(self._source(), region, year, scenario)
@@ -119,7 +155,19 @@ class Result:
     def fan_chart(
         self, measure: str = "population", *, region: str | None = None, scenario: str | None = None
     ) -> Chart:
-        """A chart of one measure over the years, with its intervals."""
+        """Draw one measure over the years, with its intervals.
+
+        Args:
+            measure: A column of the totals or the indicators, or a measure that has intervals.
+            region: Its code or name. By default the top one.
+            scenario: By default "main".
+
+        Returns:
+            A chart, as `pyramid` does.
+
+        Example:
+            cohortcast.load("results").fan_chart("births").save("births.svg")
+        """
         from cohortcast.report.charts import fan_chart
 
         return fan_chart(self._source(), measure, region, scenario)
@@ -133,9 +181,17 @@ class Result:
         boundaries: str | os.PathLike[str] | None = None,
         key: str | None = None,
     ) -> None:
-        """Write what `cohortcast run --out` would: tables as "csv", "parquet" or "xlsx".
+        """Write what `cohortcast run --out` would.
 
-        With `boundaries` and `key`, as in `publish`, the report has shaded maps.
+        Args:
+            folder: Earlier results in it are replaced, and other files are left alone.
+            format: Of the tables: "csv", "parquet" or "xlsx".
+            report: Whether to write report.html too.
+            boundaries: A GeoJSON file of the regions, for shaded maps in the report.
+            key: Its property with each region's code or name. By default the one that fits best.
+
+        Example:
+            cohortcast.load("results").save("as-parquet", format="parquet", report=False)
         """
         outlines = Path(boundaries) if boundaries else None
         page = functools.partial(write_report, boundaries=outlines, key=key)
@@ -237,8 +293,11 @@ def load(folder: str | os.PathLike[str]) -> Result:
     Args:
         folder: What `cohortcast run --out` or `Result.save` wrote.
 
+    Returns:
+        The result, as `run` gave it.
+
     Example:
-        cohortcast.load("results").scan("totals", columns=["year", "population"])
+        cohortcast.load("results")["totals"]
     """
     record = read_record(Path(folder))
     return Result(Stored(Path(folder).absolute(), record), record.copy)
