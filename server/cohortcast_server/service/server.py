@@ -39,7 +39,7 @@ def serve(settings: Settings, translator: Translator) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: news.put(received))
     # gRPC's core writes plain lines, and would write one for each failed handshake.
-    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     log_as_json()
     with contextlib.closing(open_workers(settings.threads, settings.scheduler)) as workers:
         server = _Server(settings, workers, translator)
